@@ -1,0 +1,91 @@
+"""Every bound and overflow budget that a proof rests on. Bounds are given as log2, rounded upward."""
+
+import math
+
+import numpy as np
+
+from batchelim_kernels.forms import Array
+
+# Float lanes load entries below 2^50 unreduced, and Bareiss's quotients are exact below the same size.
+LANE_BITS = 50
+# Bareiss in int64 divides modulo 2^64, which is exact while the quotient, times the divisor's power of 2, fits.
+DEVICE_BAREISS_BITS = 62
+# Wide lanes hold sums below 2^92 on a grid of 2^41, and the errors of 4096 terms below 2^52.
+WIDE_LIMIT, WIDE_TERMS = 2**40, 4096
+WORD_LIMIT = 2**64
+# 32-bit Montgomery arithmetic adds two products before it reduces.
+DEVICE_PRIME_LIMIT = 2**31
+
+
+def small_limit(terms: int) -> int:
+    """Moduli up to this keep a loaded entry plus `terms` products of reduced values exact in float64.
+
+    A rounded quotient leaves a reduced value up to 2 beyond half the modulus.
+    """
+    return min(2**26, 2 * (math.isqrt((2**53 - 2**LANE_BITS - 2**27) // max(terms, 2)) - 2))
+
+
+def lane_arithmetic(modulus: int, terms: int) -> str | None:
+    """The cheapest lane arithmetic that is exact for dot products of `terms` terms."""
+    if modulus <= small_limit(terms):
+        return "small"
+    if modulus < WIDE_LIMIT and terms <= WIDE_TERMS:
+        return "wide"
+    return "word" if modulus < WORD_LIMIT else None
+
+
+def rounded_up(bits: Array) -> Array:
+    """Cover the rounding of a logarithm of sums and products of up to 2^30 floats."""
+    return bits * (1 + 2.0**-20) + 2.0**-10
+
+
+def crt_bits(bits: float) -> float:
+    """What a product of primes must exceed to tell integers within 2^bits apart, with room to round x / product."""
+    return bits + 1.01
+
+
+def limbs_for(bits: float) -> int:
+    return int(bits + 1) // 64 + 1
+
+
+def uniform_bits(largest: int, rows: int, columns: int, order: int, shift: int = 0) -> float:
+    """Hadamard's bound for minors up to `order` when only the largest entry is known."""
+    order = min(order, rows, columns)
+    return rounded_up(order * (math.log2(max(1, largest + shift)) + math.log2(max(1, order)) / 2))
+
+
+def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> Array:
+    """For each int64 member, a bound on the minors of [a | b] up to `order` that use at most one column of b.
+
+    With `shift` 1 each norm counts one more, which bounds the coefficients of the characteristic polynomial.
+    """
+    from batchelim_kernels.cpu.norms import hadamard_bits
+
+    return rounded_up(hadamard_bits(a, b, order, float(shift)))
+
+
+def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> Array:
+    """`minor_bits` from bounds on the entries' bit lengths."""
+
+    def product(lengths: Array) -> Array:
+        return np.sort(lengths + (math.log2(order) / 2 + shift), axis=1)[:, -order:].sum(axis=1)
+
+    rows, columns = a.max(axis=2), product(a.max(axis=1))
+    if b.size:
+        rows, columns = np.maximum(rows, b.max(axis=2)), columns + b.max(axis=(1, 2)) + math.log2(order) / 2
+    return rounded_up(np.minimum(product(rows), columns))
+
+
+def product_bits(left: int, right: int, terms: int) -> float:
+    """A bound on sums of `terms` products of entries up to `left` and `right` in size."""
+    return rounded_up(math.log2(max(1, left * right * terms)))
+
+
+def lifting_limit(n: int, largest: int) -> int:
+    """Primes up to this keep both of lifting's products, with the inverse and with the matrix, exact in float64."""
+    return min(small_limit(n), 2**52 // (n * max(1, largest)) - 4)
+
+
+def lifting_digits(bits: float, prime: int) -> int:
+    """Digits enough to single out a fraction whose two parts are both within 2^bits."""
+    return math.ceil((2 * bits + 4) / (math.log2(prime) * (1 - 2.0**-30)))

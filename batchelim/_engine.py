@@ -1,0 +1,104 @@
+"""The one exact elimination that every operation is a view of: group a chunk's members, plan, run, combine."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels.forms import DET, RANK, Array, Eliminated, Task
+
+from . import _lifting, _multimodular, _plan
+from ._collect import gather
+from ._groups import EVERY, Group, by_size, pick
+from ._images import images, in_python
+from ._integers import balanced, narrowed, remainders, unsigned
+from ._plan import Route, Size
+from ._run import Run
+from ._thresholds import LIMITS
+
+
+def no_columns(task: Task) -> Array:
+    return np.empty((1, task.rows, 0), np.int64)
+
+
+def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Route]]:
+    """How `eliminate` first tries each group of members."""
+    options = run.options
+    if run.tiny or not task.steps or not len(a):
+        yield Group(EVERY, a, b, Size()), Route("python")
+    elif _plan.works_in_field(task, options):
+        yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
+    else:
+        for group in by_size(task, a if options.modulus is None else balanced(a, options.modulus), b):
+            yield group, _plan.choose_over_z(task, len(group.a), group.size, options)
+
+
+def _proved_ranks(task: Task, result: Eliminated, a: Array, b: Array, run: Run) -> Eliminated:
+    """A rank modulo a prime is a lower bound. It is exact once the primes' product exceeds all minors one larger."""
+    doubtful = np.flatnonzero(result.rank < task.steps)
+    while len(doubtful):
+        order = int(result.rank[doubtful].max()) + 1
+        for group in by_size(task, a if len(doubtful) == len(a) else a[doubtful], b, order):
+            route = _plan.choose_over_z(task, len(group.a), group.size, run.options, first_try=False)
+            # Past `order` steps Bareiss's words may overflow, so no more than that is believed.
+            ranks = np.minimum(_in_steps(task, route, group.a, b, run).rank, order)
+            members = doubtful[group.members]
+            result.rank[members] = np.maximum(result.rank[members], ranks)
+        doubtful = doubtful[(result.rank[doubtful] >= order) & (result.rank[doubtful] < task.steps)]
+    return result
+
+
+def _follow(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+    field = run.options.modulus if _plan.works_in_field(task, run.options) else None
+    if route.kernel == "python":
+        return in_python(task, a, b, field, run)
+    if route.kernel == "lifting":
+        return _lifting.eliminate(task, route, a, b, run) or _follow(
+            task, _plan.choose_over_z(task, 1, route.size, run.options, first_try=False), a, b, run
+        )
+    if route.limit:
+        return _multimodular.eliminate(task, route, a, b, run)
+    rank, *values = (part[0] for part in images(task, route, route.moduli, a, b, run))
+    minor, trace, matrix = values
+    if route.arithmetic == "objects":
+        return Eliminated(rank, narrowed(minor), trace, narrowed(matrix))
+    minor, matrix = minor.astype(np.int64, copy=False), matrix.astype(np.int64, copy=False)
+    if field is not None and field > 2**63:
+        minor, matrix = unsigned(minor), unsigned(matrix)
+    return Eliminated(rank, minor, trace, matrix)
+
+
+def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+    """Follow a route in steps that keep to the budget, even where the chunk was sized for cheaper members."""
+    if route.kernel == "lifting" or len(a) <= 1:
+        step = 1
+    else:
+        seconds = _plan.pair_seconds(task, route) * max(1, len(route.moduli))
+        by_time = max(8, int(2 * LIMITS.chunk_seconds / max(seconds, 1e-9)))
+        step = max(1, min(run.memory // 2 // _plan.member_bytes(task, route), by_time))
+    if step >= len(a):
+        return _follow(task, route, a, b, run)
+
+    def pieces() -> Iterator[tuple[Any, Eliminated]]:
+        for start in range(0, len(a), step):
+            run.check()
+            members = slice(start, start + step)
+            yield members, _follow(task, route, a[members], pick(b, members), run)
+
+    return Eliminated(*gather(len(a), pieces()))
+
+
+def eliminate(task: Task, a: Array, b: Array, run: Run) -> Eliminated:
+    """Proved results for integer members (count, rows, columns); b may have one member for all."""
+
+    def pieces() -> Iterator[tuple[Any, Eliminated]]:
+        for group, route in routes(task, a, b, run):
+            result = _in_steps(task, route, group.a, group.b, run)
+            if task.form == RANK and route.limit:
+                result = _proved_ranks(task, result, group.a, group.b, run)
+            yield group.members, result
+
+    result, modulus = Eliminated(*gather(len(a), pieces())), run.options.modulus
+    if modulus is None or task.form > DET or _plan.works_in_field(task, run.options):
+        return result
+    return result._replace(minor=remainders(result.minor, modulus), matrix=remainders(result.matrix, modulus))

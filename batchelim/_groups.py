@@ -1,0 +1,71 @@
+"""Sorting a chunk's members by the size of their minors, so that none pays for a much larger one."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchelim_kernels.forms import CHARPOLY, Array, Task
+
+from . import _bounds
+from ._integers import largest, narrowed
+from ._plan import Size
+from ._thresholds import LIMITS
+
+EVERY = slice(None)
+
+
+class Group(NamedTuple):
+    members: Any  # an index into the chunk
+    a: Array
+    b: Array
+    size: Size
+
+
+def pick(values: Array, members: Any) -> Array:
+    """Some members of a chunk, unless one member serves them all."""
+    return values if len(values) == 1 else values[members]
+
+
+def tiers(bits: Array, cheap: float) -> Iterator[tuple[Any, float]]:
+    """Members and their common bound. Those within `cheap` bits need not be told apart."""
+    while True:
+        top = float(bits.max())
+        close = bits > (-1 if top <= cheap else top * LIMITS.tier_share)
+        yield EVERY if close.all() else np.flatnonzero(close), top
+        bits = np.where(close, -1, bits)
+        if bits.max() < 0:
+            return
+
+
+def _lengths(values: Array) -> Array:
+    """Bounds on the entries' bit lengths."""
+    longer = 0
+    if values.dtype == object:
+        from batchelim_kernels.cpu import pyints
+
+        values, longer = pyints.to_words(values)
+    return np.maximum(np.frexp(values.astype(float))[1], longer)
+
+
+def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterator[Group]:
+    """`order` is that of the largest minors which matter, if not all do."""
+    order = order or min(task.rows, task.columns + (task.extra > 0))
+    shift = int(task.form == CHARPOLY)
+    if object in (a.dtype, b.dtype):
+        for members, bits in tiers(_bounds.minor_bits_from_lengths(_lengths(a), _lengths(b), order, shift), 0):
+            left, right = narrowed(a[members]), narrowed(pick(b, members))
+            if object in (left.dtype, right.dtype):
+                yield Group(members, left, right, Size(bits, None))
+            else:
+                for group in by_size(task, left, right, order):
+                    yield group._replace(members=np.arange(len(a))[members][group.members])
+        return
+    entry = max(largest(a), largest(b))
+    crude = _bounds.uniform_bits(entry, task.rows, task.width, order, shift)
+    if crude <= _bounds.LANE_BITS and task.steps <= LIMITS.bareiss_steps[0]:
+        yield Group(EVERY, a, b, Size(crude, entry))
+        return
+    for members, bits in tiers(_bounds.minor_bits(a, b, order, shift), _bounds.LANE_BITS):
+        left, right = a[members], pick(b, members)
+        yield Group(members, left, right, Size(bits, entry if members is EVERY else max(largest(left), largest(right))))

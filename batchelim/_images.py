@@ -1,0 +1,128 @@
+"""Running a route's kernel: from integer members to their images modulo each of some moduli."""
+
+from typing import Any
+
+import numpy as np
+
+import batchelim_ref as reference
+from batchelim_kernels import dichotomy, rings
+from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
+
+from . import _crt
+from ._bounds import LANE_BITS
+from ._integers import balanced, from_lists, largest, remainders, words_modulo
+from ._plan import Route
+from ._run import Run, blas_threads
+from ._thresholds import LIMITS
+
+
+def in_python(task: Task, a: Array, b: Array, modulus: int | None, run: Run) -> Eliminated:
+    """The reference's elimination, for calls too small to compile for and for entries too long for primes."""
+    domain = reference.INTEGERS if modulus is None else reference.prime_field(modulus)
+    ranks, minors, traces, matrices = [0] * len(a), [0] * len(a), [], []
+    rights = b.tolist() * (len(a) if len(b) == 1 else 1)
+    for k, rows in enumerate(a.tolist()):
+        run.check()
+        if task.form == DET:
+            minors[k] = reference.det(rows, domain)
+        elif task.form == CHARPOLY:
+            matrices.append(reference.charpoly(rows, domain))
+        else:
+            joined = [left + right for left, right in zip(rows, rights[k])]
+            form = reference.echelon(joined, domain, task.form >= REDUCED, task.columns)
+            ranks[k], minors[k] = form.rank, form.minor
+            if task.form >= ECHELON:
+                found = [*zip(form.pivots, form.exchanges), *((task.columns, i) for i in range(form.rank, task.steps))]
+                traces.append([(column - i, row - i) for i, (column, row) in enumerate(found)])
+                kept = [row[task.columns if task.form == SOLVED else 0 :] for row in form.matrix]
+                if task.monic and modulus is not None:
+                    kept = [[domain.divide(x, form.minor) for x in row] for row in kept]
+                matrices.append(kept)
+    return Eliminated(
+        np.array(ranks, np.int32),
+        from_lists(minors, (len(a),)),
+        np.array(traces, np.int32).reshape(len(a), *task.trace_shape),
+        from_lists(matrices, (len(a), *task.matrix_shape)),
+    )
+
+
+def _reduced(values: Array, route: Route, moduli: tuple[int, ...]) -> Array:
+    """int64 (moduli or 1, members, rows, columns) that lanes can load."""
+    if values.dtype != object and largest(values) < 2**LANE_BITS:
+        return values[None]
+    if route.arithmetic == "small" and values.size:
+        return _crt.residues(values, moduli)
+    return balanced(values, moduli[0])[None]
+
+
+def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated | None:
+    from batchelim_kernels.cpu import fields
+
+    tables = fields.moduli_for(route.arithmetic, moduli)
+    if route.kernel == "lanes":
+        from batchelim_kernels.cpu import modular
+
+        panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
+        return modular.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
+    if route.kernel == "bareiss":
+        from batchelim_kernels.cpu import bareiss
+
+        return bareiss.eliminate(task, a, b)
+    empty = Eliminated.empty(task, (len(tables.table), a.shape[1]), fields.residue_dtype(tables))
+    if route.kernel == "cofactors":
+        from batchelim_kernels.cpu import cofactors
+
+        minor = cofactors.determinants(tables, a)
+        return None if minor is None else empty._replace(minor=minor)
+    from batchelim_kernels.cpu import hessenberg
+
+    coefficients = hessenberg.charpolys(tables, a)
+    return None if coefficients is None else empty._replace(matrix=coefficients[:, :, None])
+
+
+def side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any, xp: Any = np) -> Array:
+    """[a | b] transposed, a (modulus, member) pair a row, as the dichotomy takes it."""
+    columns = xp.empty((moduli, a.shape[1], task.width, task.rows), dtype)
+    columns[:, :, : task.columns], columns[:, :, task.columns :] = a.swapaxes(2, 3), b.swapaxes(2, 3)
+    return columns.reshape(-1, task.width, task.rows)
+
+
+def by_pairs(result: Eliminated, moduli: int) -> Eliminated:
+    return Eliminated(*(part.reshape(moduli, len(part) // moduli, *part.shape[1:]) for part in result))
+
+
+def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
+    ring: dichotomy.Ring
+    if route.arithmetic == "small":
+        from batchelim_kernels.cpu.panel import eliminate_panel
+
+        ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), eliminate_panel)
+        left, right = _reduced(a, route, moduli), _reduced(b, route, moduli)
+        columns = ring.reduce(side_by_side(task, left, right, len(moduli), float))
+    elif route.arithmetic == "word":
+        from batchelim_kernels.cpu import elementwise
+
+        ring = rings.WordRing(np, moduli[0], elementwise)
+        columns = side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
+    else:
+        ring = rings.ObjectRing(moduli[0])
+        columns = side_by_side(task, remainders(a, moduli[0])[None], remainders(b, moduli[0])[None], 1, object)
+    with blas_threads(run.threads):
+        return by_pairs(dichotomy.eliminate(task, ring, columns, run.check), len(moduli))
+
+
+def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
+    """Results with leading axes (moduli, members); an exact kernel has one row."""
+    if route.kernel == "dichotomy":
+        return _by_dichotomy(task, route, moduli, a, b, run)
+    if route.kernel == "bits":
+        from batchelim_kernels.cpu import bits
+
+        return bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
+    # Lanes notice an oversized entry as they load, which spares ordinary input a pass.
+    hopeful = object not in (a.dtype, b.dtype) and (route.size.largest or 0) < 2**LANE_BITS
+    result = _in_lanes(task, route, moduli, a[None], b[None]) if hopeful else None
+    if result is None:
+        result = _in_lanes(task, route, moduli, _reduced(a, route, moduli), _reduced(b, route, moduli))
+    assert result is not None
+    return result

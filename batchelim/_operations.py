@@ -1,0 +1,99 @@
+"""What all operations share between their arguments and their result: ragged lists, `dtype`, single matrices."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchelim_kernels.forms import Array
+
+from ._collect import gather
+from ._entries import place
+from ._inputs import Ragged, Stack, as_stack, stack_together
+from ._jobs import Job, Progress, execute
+from ._options import Options, shown
+from ._results import Result, plain
+
+Operand = Stack | Ragged
+
+
+def one_matrix(a: Any, options: Options) -> tuple[Operand, ...]:
+    return (as_stack(a, "a", options.modulus),)
+
+
+class Call(NamedTuple):
+    """An operation with its checked arguments, which can be run or explained."""
+
+    job: Callable[..., Job]  # from options and one stack for each operand
+    operands: Sequence[Operand]
+    options: Options
+    result: type[Result] | None = None
+
+    def jobs(self) -> Iterator[tuple[list[int] | None, Job]]:
+        """One job for each combination of shapes, with its members' positions if the input is ragged."""
+        ragged = [operand for operand in self.operands if isinstance(operand, Ragged)]
+        if not ragged:
+            yield None, self.job(self.options, *self.operands)
+            return
+        count = len(ragged[0].members)
+        members = list(zip(*(_members(operand, count) for operand in self.operands)))
+        alike = defaultdict(list)
+        for k, stacks in enumerate(members):
+            alike[tuple((stack.array.shape, stack.vector) for stack in stacks)].append(k)
+        for positions in alike.values():
+            try:
+                yield positions, self.job(self.options, *map(stack_together, zip(*(members[k] for k in positions))))
+            except ValueError as error:
+                raise type(error)(f"member {positions[0]}: {error}") from None
+
+    def run(self) -> Any:
+        jobs = list(self.jobs())
+        with Progress(sum(job.operands[0].count for _, job in jobs), self.options.progress) as progress:
+            done = [(positions, execute(job, self.options, progress)) for positions, job in jobs]
+        parts = done[0][1] if done[0][0] is None else _in_order(done)
+        if self.result is None:
+            return plain(_as_dtype(parts[0], "the result", self.options.dtype))
+        named = dict.fromkeys(self.result._part_names()) | {
+            name: part if name in self.result._counts else _as_dtype(part, name, self.options.dtype)
+            for name, part in zip(self.result._part_names(), parts)
+        }
+        return self.result._of(named, self.options.modulus)
+
+
+def _members(operand: Operand, count: int) -> list[Stack]:
+    if isinstance(operand, Stack) and not operand.leading:
+        return [operand] * count
+    if isinstance(operand, Stack) and len(operand.leading) == 1:
+        operand = Ragged([Stack(array, operand.rational) for array in operand.array])
+    if isinstance(operand, Stack) or len(operand.members) != count:
+        found = f"shape {operand.array.shape}" if isinstance(operand, Stack) else f"{len(operand.members)} members"
+        raise ValueError(f"one argument is a list of {count} matrices, but the other has {found}")
+    return operand.members
+
+
+def _in_order(done: list[tuple[Any, list[Array]]]) -> list[Any]:
+    count = sum(len(positions) for positions, _ in done)
+    joined = []
+    for k, example in enumerate(done[0][1]):
+        if example.ndim == 1:
+            joined.append(gather(count, ((positions, [parts[k]]) for positions, parts in done))[0])
+        else:
+            placed = {i: member for positions, parts in done for i, member in zip(positions, parts[k])}
+            joined.append([placed[i] for i in range(count)])
+    return joined
+
+
+def _as_dtype(part: Any, name: str, dtype: Any) -> Any:
+    if dtype is None:
+        return part
+    if isinstance(part, list):
+        return [_as_dtype(member, f"{name}[{k}]", dtype) for k, member in enumerate(part)]
+    if dtype == np.int64 and part.dtype == object:
+        for index, value in np.ndenumerate(part):
+            if isinstance(value, Fraction) and value.denominator != 1:
+                raise ValueError(f"{place(name, index)} is a fraction, which int64 cannot hold")
+            if not -(2**63) <= value < 2**63:
+                raise OverflowError(f"{place(name, index)} is {shown(int(value))}, which int64 cannot hold")
+    return part.astype(dtype, copy=False)

@@ -1,0 +1,137 @@
+"""The planner: a pure function from shape, size of the minors, ring and device to a `Route`."""
+
+import math
+from typing import NamedTuple
+
+from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, RANK, REDUCED, SOLVED, Task
+
+from . import _bounds
+from ._options import Options
+from ._primes import primes_for
+from ._thresholds import LIMITS
+
+_COFACTOR_STEPS = 4
+_LANES = 8
+_METHODS = {"python": "bareiss", "bareiss": "bareiss", "dichotomy": "dichotomy", "lifting": "dichotomy"}
+
+
+class Size(NamedTuple):
+    """What the planner knows about a group of members over Z."""
+
+    bits: float = 0.0  # a bound on the minors
+    largest: int | None = 0  # the largest entry, or None beyond int64
+
+
+class Route(NamedTuple):
+    kernel: str
+    arithmetic: str = "exact"
+    moduli: tuple[int, ...] = ()
+    limit: int = 0  # where the primes came from, should more be needed
+    size: Size = Size()
+
+    @property
+    def method(self) -> str:
+        return "bareiss" if self.arithmetic == "exact" else _METHODS.get(self.kernel, "modular")
+
+
+def terms(task: Task) -> int:
+    """Multiplications in one elimination, roughly."""
+    k, m, w = task.steps, task.rows, task.width
+    forward = k * m * w - k * k * (m + w) // 2 + k**3 // 3 + k
+    return 4 * forward if task.form == CHARPOLY else forward + (k * k * (w - k) // 2 if task.form >= REDUCED else 0)
+
+
+def is_tiny(task: Task, count: int, options: Options) -> bool:
+    small = count * task.rows * task.width * max(1, task.steps) <= LIMITS.python_work
+    return small and options.method in ("auto", "bareiss") and not options.on_gpu
+
+
+def works_in_field(task: Task, options: Options) -> bool:
+    """Whether to compute modulo the user's modulus. Else a division-free result is computed over Z and reduced."""
+    if options.modulus is None:
+        return False
+    return task.form > DET or (options.modulus < _bounds.WORD_LIMIT and not options.composite)
+
+
+def _wants_dichotomy(task: Task, pairs: int, arithmetic: str, options: Options) -> bool:
+    if task.form == CHARPOLY or options.method != "auto":
+        return task.form != CHARPOLY and options.method == "dichotomy"
+    if arithmetic != "small":
+        return task.steps >= LIMITS.dichotomy_steps_words
+    return task.steps >= (LIMITS.dichotomy_steps if pairs > _LANES // 2 else LIMITS.dichotomy_steps_unfilled)
+
+
+def _lane_kernel(task: Task) -> str:
+    if task.form == CHARPOLY:
+        return "hessenberg"
+    return "cofactors" if task.form == DET and task.steps <= _COFACTOR_STEPS else "lanes"
+
+
+def choose_in_field(task: Task, count: int, options: Options) -> Route:
+    prime = options.modulus
+    assert prime is not None
+    arithmetic = _bounds.lane_arithmetic(prime, task.steps + 2)
+    if options.method == "bareiss":
+        return Route("python")
+    if arithmetic is None:
+        return Route("dichotomy", "objects", (prime,))
+    if prime == 2 and task.form != CHARPOLY and options.method != "dichotomy":
+        return Route("bits", "bits", (prime,))
+    if _wants_dichotomy(task, count, arithmetic, options):
+        return Route("dichotomy", "small" if arithmetic == "small" else "word", (prime,))
+    return Route(_lane_kernel(task), arithmetic, (prime,))
+
+
+def _can_lift(task: Task, size: Size, options: Options) -> bool:
+    wanted = task.form == DET or (task.form == SOLVED and task.monic)
+    return (
+        wanted
+        and options.method in ("auto", "dichotomy")
+        and task.rows == task.columns >= max(LIMITS.lifting_steps, task.extra * LIMITS.lifting_columns_share)
+        and size.largest is not None
+        and _bounds.lifting_limit(task.rows, size.largest) >= 2**10
+    )
+
+
+def choose_over_z(task: Task, count: int, size: Size, options: Options, first_try: bool = True) -> Route:
+    """The first try for a rank is one prime, and for a large system is lifting; either may have to be followed up."""
+    limit, automatic = _bounds.small_limit(task.steps + 2), options.method == "auto"
+    one_prime = task.form == RANK and first_try
+    if size.bits <= _bounds.LANE_BITS and task.form != CHARPOLY:
+        primes = 1 if one_prime else math.ceil(_bounds.crt_bits(size.bits) / math.log2(limit))
+        if options.method == "bareiss" or (automatic and task.steps <= LIMITS.bareiss_steps[min(primes, 3) - 1]):
+            return Route("cofactors" if _lane_kernel(task) == "cofactors" else "bareiss", size=size)
+    few_and_long = task.steps <= LIMITS.python_steps and size.bits >= LIMITS.python_bits and not one_prime
+    if options.method == "bareiss" or (automatic and few_and_long) or size.bits > limit / 2:
+        return Route("python", size=size)
+    if first_try and _can_lift(task, size, options):
+        limit = _bounds.lifting_limit(task.rows, size.largest or 0)
+        return Route("lifting", "small", primes_for(0, limit), limit, size)
+    moduli = primes_for(0 if one_prime else size.bits, limit)
+    kernel = "dichotomy" if _wants_dichotomy(task, count * len(moduli), "small", options) else _lane_kernel(task)
+    return Route(kernel, "small", moduli, limit, size)
+
+
+def pair_seconds(task: Task, route: Route) -> float:
+    """The order of magnitude of one member's time for one modulus. It only sizes chunks."""
+    if route.kernel == "python" or route.arithmetic == "objects":
+        return terms(task) * 2e-7 * (1 + (max((route.size.bits, *map(int.bit_length, route.moduli))) / 1000) ** 2)
+    per_term = {"wide": 2e-10, "word": 1.5e-9, "bits": 1e-11}.get(route.arithmetic, 5e-11)
+    return (terms(task) * per_term + task.rows * task.width * 2e-9) * (100 if route.kernel == "lifting" else 1)
+
+
+def pair_bytes(task: Task, route: Route) -> int:
+    """Working memory for one member and one modulus, while its kernel runs."""
+    entries = task.rows * task.width
+    if route.arithmetic == "objects":
+        return 4 * entries * (48 + route.moduli[0].bit_length() // 3)
+    if route.kernel in ("dichotomy", "lifting"):
+        return 8 * entries * (12 if route.arithmetic == "word" else 5)
+    return 0 if route.size.largest is not None and route.size.largest < 2**_bounds.LANE_BITS else 8 * entries
+
+
+def member_bytes(task: Task, route: Route) -> int:
+    """Working memory for one member over all its moduli: images, their combination, and its kernels'."""
+    values = math.prod(task.matrix_shape) + 1 + (task.steps if task.form >= ECHELON else 0)
+    moduli = max(1, len(route.moduli))
+    return values * (48 + 16 * moduli) + moduli * pair_bytes(task, route)

@@ -1,0 +1,46 @@
+"""Every cut-off that the planner uses. They change the time that a call takes, never its answer.
+
+`python -m bench.sweep` shows where each lies.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Thresholds:
+    # Calls with fewer multiplications than this stay in Python: a kernel's launch would cost more.
+    python_work: int = 4096
+    # Fewer Python objects than this are checked without compiled help.
+    python_entries: int = 4096
+    # Python's subquadratic products beat the primes when few, long entries are multiplied.
+    python_steps: int = 3
+    python_bits: int = 6000
+    # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
+    bareiss_steps: tuple[int, int, int] = (8, 36, 50)
+    # From here BLAS beats the lanes, and from the second figure even when there are few pairs to fill them.
+    dichotomy_steps: int = 600
+    dichotomy_steps_unfilled: int = 140
+    dichotomy_steps_words: int = 1200
+    # From here one prime and p-adic lifting beat a prime for each 22 bits.
+    lifting_steps: int = 200
+    lifting_columns_share: int = 16  # at most n over this many right-hand sides
+    # With this many right-hand sides a row, eliminating [a | I] once and multiplying is cheaper.
+    shared_columns: int = 4
+    # Members whose bound is within this share of their chunk's largest take its primes and are not set apart.
+    tier_share: float = 0.7
+    # Tiles that share an inversion stay within the second-level cache.
+    tile_bytes: int = 2**19
+    panel: int = 16
+    panel_words: int = 64
+    # A chunk is large enough to hide Python's overhead, and short enough for the cache, progress and Ctrl-C.
+    chunk_bytes: int = 2**22
+    chunk_seconds: float = 0.1
+    # Less work than this is not worth starting threads for.
+    thread_seconds: float = 0.002
+    # Tables for more primes than this would outgrow the cache, so halves are combined in Python.
+    crt_primes: int = 1024
+    # For tests: take the smallest primes, so that unlucky ones really occur.
+    tiny_primes: bool = False
+
+
+LIMITS = Thresholds()

@@ -1,0 +1,1 @@
+"""batchelim's kernels: fixed-width arrays in and out, no policy. Internal: any of it may change in any release."""

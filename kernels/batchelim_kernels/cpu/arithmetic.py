@@ -1,0 +1,188 @@
+"""The four arithmetics that lane kernels are compiled for, as emitters of LLVM code.
+
+Each can start a total from a stored value, subtract products from it without reducing, and finish it into a
+canonical value, which is 0 exactly when the residue is. `batchelim._bounds` says which moduli each may be given.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+
+from .vectors import (
+    FLOATS,
+    I32,
+    I64,
+    INTEGERS,
+    LANES,
+    ROUNDER,
+    WORD,
+    Register,
+    Value,
+    broadcast,
+    filled,
+    fma,
+    to_integers,
+)
+from .words import I128, halves, remainder, wide_product
+
+_PAIR = ir.ArrayType(FLOATS.llvm, 2)
+_I192 = ir.IntType(192)
+
+
+def _constant(value: float) -> Value:
+    return filled(FLOATS.llvm, value)
+
+
+def _packed(b: Any, kind: ir.Type, *parts: Value) -> Value:
+    value = kind(ir.Undefined)
+    for k, part in enumerate(parts):
+        value = b.insert_value(value, part, k)
+    return value
+
+
+class Small:
+    """Balanced residues in float64, so small that a whole dot product is exact: one FMA a term."""
+
+    vector = FLOATS
+    field_layout: ir.Type = _PAIR
+    total_layout: ir.Type = FLOATS.llvm
+
+    def __init__(self) -> None:
+        name = type(self).__name__
+        self.field = Register(f"{name}Field", self.field_layout, self)
+        self.total = Register(f"{name}Total", self.total_layout, self)
+
+    def open(self, b: Any, table: Value, which: Value) -> Value:
+        parts = [FLOATS.llvm(ir.Undefined)] * 2
+        for lane in range(LANES):
+            row = b.mul(b.load(b.gep(which, [I64(lane)])), I64(2))
+            for k in range(2):
+                parts[k] = b.insert_element(parts[k], b.load(b.gep(table, [b.add(row, I64(k))])), I32(lane))
+        return _packed(b, _PAIR, *parts)
+
+    def reduce(self, b: Any, field: Value, x: Value) -> Value:
+        quotient = b.fsub(fma(b, x, b.extract_value(field, 1), _constant(ROUNDER)), _constant(ROUNDER))
+        return fma(b, b.fneg(quotient), b.extract_value(field, 0), x)
+
+    def begin(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
+        return fma(b, b.fneg(x), y, total)
+
+    def finish(self, b: Any, field: Value, total: Value) -> Value:
+        return self.reduce(b, field, total)
+
+    def park(self, b: Any, field: Value, total: Value) -> Value:
+        return total
+
+    def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
+        return self.reduce(b, field, b.fmul(x, y))
+
+    def negate(self, b: Any, field: Value, x: Value) -> Value:
+        return b.fneg(x)
+
+    def positive(self, b: Any, field: Value, x: Value) -> Value:
+        return b.select(b.fcmp_ordered("<", x, _constant(0)), b.fadd(x, b.extract_value(field, 0)), x)
+
+    def exponent_bit(self, b: Any, field: Value, bit: Value) -> Value:
+        exponent = to_integers(b, b.fsub(b.extract_value(field, 0), _constant(2)))
+        marked = b.and_(exponent, broadcast(b, INTEGERS, b.shl(I64(1), bit)))
+        return b.icmp_unsigned("!=", marked, filled(INTEGERS, 0))
+
+
+class Exact(Small):
+    """Integers in float64, never reduced."""
+
+    def reduce(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    def positive(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+
+class Wide(Small):
+    """Balanced residues up to 40 bits. A total's upper part sits on a large offset, which rounds it to a fixed grid;
+    an FMA recovers each rounding error exactly into the lower part."""
+
+    total_layout = _PAIR
+    OFFSET = 1.5 * 2.0**93
+
+    def begin(self, b: Any, field: Value, x: Value) -> Value:
+        return _packed(b, _PAIR, _constant(self.OFFSET), x)
+
+    def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
+        upper, lower = b.extract_value(total, 0), b.extract_value(total, 1)
+        rounded = fma(b, b.fneg(x), y, upper)
+        return _packed(b, _PAIR, rounded, b.fadd(lower, fma(b, b.fneg(x), y, b.fsub(upper, rounded))))
+
+    def finish(self, b: Any, field: Value, total: Value) -> Value:
+        upper = self.reduce(b, field, b.fsub(b.extract_value(total, 0), _constant(self.OFFSET)))
+        return self.reduce(b, field, b.fadd(upper, b.extract_value(total, 1)))
+
+    park = finish
+
+    def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
+        rounded = b.fmul(x, y)
+        return b.fadd(self.reduce(b, field, rounded), fma(b, x, y, b.fneg(rounded)))
+
+
+class Word(Small):
+    """Residues in [0, p) for any p below 2^64, in one lane. A total is minus its value, in 192 bits."""
+
+    vector = WORD
+    field_layout = ir.ArrayType(I64, 3)
+    total_layout = _I192
+
+    @staticmethod
+    def _lane(b: Any, x: Value) -> Value:
+        return b.extract_element(x, I32(0))
+
+    @staticmethod
+    def _negated(b: Any, field: Value, x: Value) -> Value:
+        return b.select(b.icmp_unsigned("==", x, I64(0)), x, b.sub(b.extract_value(field, 0), x))
+
+    def open(self, b: Any, table: Value, which: Value) -> Value:
+        row = b.mul(b.load(which), I64(3))
+        return _packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
+
+    def admit(self, b: Any, field: Value, x: Value) -> Value:
+        """The residue of a signed word."""
+        negative = b.icmp_signed("<", x, I64(0))
+        size = remainder(b, field, b.zext(b.select(negative, b.neg(x), x), I128))
+        return broadcast(b, WORD.llvm, b.select(negative, self._negated(b, field, size), size))
+
+    def reduce(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    def begin(self, b: Any, field: Value, x: Value) -> Value:
+        return b.zext(b.sub(b.extract_value(field, 0), self._lane(b, x)), _I192)
+
+    def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
+        return b.add(total, b.zext(wide_product(b, self._lane(b, x), self._lane(b, y)), _I192))
+
+    def finish(self, b: Any, field: Value, total: Value) -> Value:
+        upper, before = b.trunc(b.lshr(total, _I192(64)), I128), b.block
+        short = halves(b, upper)[1]
+        with b.if_then(b.icmp_unsigned(">=", upper, b.zext(b.extract_value(field, 0), I128))):
+            reduced, inside = remainder(b, field, upper), b.block
+        high = b.phi(I64)
+        high.add_incoming(short, before)
+        high.add_incoming(reduced, inside)
+        wide = b.or_(b.shl(b.zext(high, I128), I128(64)), b.zext(b.trunc(total, I64), I128))
+        return broadcast(b, WORD.llvm, self._negated(b, field, remainder(b, field, wide)))
+
+    park = finish
+
+    def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
+        return broadcast(b, WORD.llvm, remainder(b, field, wide_product(b, self._lane(b, x), self._lane(b, y))))
+
+    def negate(self, b: Any, field: Value, x: Value) -> Value:
+        return broadcast(b, WORD.llvm, self._negated(b, field, self._lane(b, x)))
+
+    def positive(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    def exponent_bit(self, b: Any, field: Value, bit: Value) -> Value:
+        marked = b.trunc(b.lshr(b.sub(b.extract_value(field, 0), I64(2)), bit), ir.IntType(1))
+        return broadcast(b, ir.VectorType(ir.IntType(1), 1), marked)

@@ -1,0 +1,203 @@
+"""Explicit SIMD vectors for Numba.
+
+A float64 array is read as vectors as wide as the CPU's registers, and a uint64 array as vectors of one lane, since
+no common CPU multiplies 64-bit lanes in full. Indices count vectors.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, models, register_model
+
+Value = Any  # a vector, mask or field inside a kernel; an LLVM value or Numba type while compiling one
+LANES = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which then sits in the low bits
+I32, I64 = ir.IntType(32), ir.IntType(64)
+
+
+class Register(types.Type):
+    """A Numba type for a value that lives in registers."""
+
+    def __init__(self, name: str, llvm: ir.Type, arithmetic: Any = None) -> None:
+        self.llvm, self.arithmetic = llvm, arithmetic
+        super().__init__(name)
+
+
+@register_model(Register)
+class _RegisterModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Register) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+FLOATS = Register("floats", ir.VectorType(ir.DoubleType(), LANES))
+WORD = Register("word", ir.VectorType(I64, 1))
+INTEGERS = ir.VectorType(I64, LANES)
+
+
+def vector_of(array: Value) -> Register:
+    return FLOATS if array.dtype == types.float64 else WORD
+
+
+def mask_of(vector: Register) -> Register:
+    return Register(f"mask{vector.llvm.count}", ir.VectorType(ir.IntType(1), vector.llvm.count))
+
+
+def emits(result: Value, parameters: tuple[Value, ...], emit: Callable[..., Value]) -> Value:
+    """An intrinsic's answer. `emit` gets the builder and the arguments, with each array as its data pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Value:
+        values = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(signature.args, arguments)
+        ]
+        value = emit(builder, *values)
+        return context.get_dummy_value() if result == types.void else value
+
+    return result(*parameters), generate
+
+
+def call(builder: Any, name: str, result: ir.Type, *arguments: Value) -> Value:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def fma(builder: Any, x: Value, y: Value, z: Value) -> Value:
+    return call(builder, f"llvm.fma.v{LANES}f64", FLOATS.llvm, x, y, z)
+
+
+def filled(kind: ir.VectorType, value: float) -> Value:
+    return kind([value] * kind.count)
+
+
+def broadcast(builder: Any, kind: ir.VectorType, scalar: Value) -> Value:
+    first = builder.insert_element(kind(ir.Undefined), scalar, I32(0))
+    return builder.shuffle_vector(first, first, filled(ir.VectorType(I32, kind.count), 0))
+
+
+def to_floats(builder: Any, integers: Value) -> Value:
+    """Exact below 2^51 in size, and quick where the CPU has no such conversion."""
+    rounder = filled(FLOATS.llvm, ROUNDER)
+    shifted = builder.add(integers, builder.bitcast(rounder, INTEGERS))
+    return builder.fsub(builder.bitcast(shifted, FLOATS.llvm), rounder)
+
+
+def to_integers(builder: Any, floats: Value) -> Value:
+    rounder = filled(FLOATS.llvm, ROUNDER)
+    return builder.sub(builder.bitcast(builder.fadd(floats, rounder), INTEGERS), builder.bitcast(rounder, INTEGERS))
+
+
+def address(builder: Any, data: Value, index: Value, kind: ir.VectorType) -> Value:
+    return builder.bitcast(builder.gep(data, [builder.mul(index, I64(kind.count))]), kind.as_pointer())
+
+
+def _bits(builder: Any, mask: Value) -> Value:
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
+
+
+def _comparison(operator: str, x: Register) -> Value:
+    compare = ir.IRBuilder.fcmp_ordered if x == FLOATS else ir.IRBuilder.icmp_unsigned
+    return emits(mask_of(x), (x, x), lambda b, u, v: compare(b, operator, u, v))
+
+
+@intrinsic
+def lane_count(_: Any, array: Value) -> Value:
+    return emits(types.int64, (array,), lambda b, data: I64(vector_of(array).llvm.count))
+
+
+@intrinsic
+def load(_: Any, array: Value, index: Value) -> Value:
+    kind = vector_of(array)
+    return emits(kind, (array, types.int64), lambda b, data, i: b.load(address(b, data, i, kind.llvm), align=8))
+
+
+@intrinsic
+def store(_: Any, array: Value, index: Value, vector: Value) -> Value:
+    def emit(builder: Any, data: Value, i: Value, value: Value) -> None:
+        builder.store(value, address(builder, data, i, vector.llvm), align=8)
+
+    return emits(types.void, (array, types.int64, vector), emit)
+
+
+@intrinsic
+def store_integers(_: Any, array: Value, position: Value, vector: Value) -> Value:
+    """Write the lanes to an int64 array, from item `position` on."""
+
+    def emit(builder: Any, data: Value, i: Value, value: Value) -> None:
+        value = to_integers(builder, value) if vector == FLOATS else value
+        builder.store(value, builder.bitcast(builder.gep(data, [i]), value.type.as_pointer()), align=8)
+
+    return emits(types.void, (array, types.int64, vector), emit)
+
+
+@intrinsic
+def prefetch(_: Any, array: Value, position: Value) -> Value:
+    """Ask for an item's line in the second-level cache. Any position is safe."""
+
+    def emit(builder: Any, data: Value, i: Value) -> None:
+        pointer = builder.bitcast(builder.gep(data, [i]), ir.IntType(8).as_pointer())
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+
+    return emits(types.void, (array, types.int64), emit)
+
+
+@intrinsic
+def splat(_: Any, like: Value, number: Value) -> Value:
+    """A number in every lane, as the kind of vector that the array `like` holds."""
+    kind = vector_of(like)
+    scalar = types.float64 if kind == FLOATS else types.int64
+    return emits(kind, (like, scalar), lambda b, data, x: broadcast(b, kind.llvm, x))
+
+
+@intrinsic
+def plus(_: Any, x: Value, y: Value) -> Value:
+    return emits(x, (x, y), lambda b, u, v: b.fadd(u, v) if x == FLOATS else b.add(u, v))
+
+
+@intrinsic
+def equal(_: Any, x: Value, y: Value) -> Value:
+    return _comparison("==", x)
+
+
+@intrinsic
+def unequal(_: Any, x: Value, y: Value) -> Value:
+    return _comparison("!=", x)
+
+
+@intrinsic
+def less(_: Any, x: Value, y: Value) -> Value:
+    return _comparison("<", x)
+
+
+@intrinsic
+def both(_: Any, first: Value, second: Value) -> Value:
+    return emits(first, (first, second), lambda b, u, v: b.and_(u, v))
+
+
+@intrinsic
+def without(_: Any, first: Value, second: Value) -> Value:
+    return emits(first, (first, second), lambda b, u, v: b.and_(u, b.not_(v)))
+
+
+@intrinsic
+def some(_: Any, mask: Value) -> Value:
+    return emits(types.boolean, (mask,), lambda b, m: b.icmp_unsigned("!=", _bits(b, m), I64(0)))
+
+
+@intrinsic
+def select(_: Any, mask: Value, chosen: Value, other: Value) -> Value:
+    return emits(chosen, (mask, chosen, other), lambda b, m, u, v: b.select(m, u, v))
+
+
+@intrinsic
+def first_of(_: Any, mask: Value, vector: Value) -> Value:
+    """The integer in the first lane that `mask` marks."""
+
+    def emit(builder: Any, marks: Value, value: Value) -> Value:
+        lane = builder.extract_element(value, builder.cttz(_bits(builder, marks), ir.IntType(1)(1)))
+        return builder.fptosi(lane, I64) if vector == FLOATS else lane
+
+    return emits(types.int64, (mask, vector), emit)

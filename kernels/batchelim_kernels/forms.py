@@ -1,0 +1,65 @@
+"""What an elimination is asked for and what it returns: the contract between the planner and every kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = Any  # a NumPy or CuPy array
+
+CHARPOLY = -1  # `matrix` is one row, the characteristic polynomial
+DET = 0  # `minor` alone: the determinant
+RANK = 1  # `rank` alone
+ECHELON = 2  # `matrix` is Bareiss's triangular form
+REDUCED = 3  # `matrix` is `minor` times the reduced echelon form of [a | b]
+SOLVED = 4  # the columns of REDUCED that belong to b
+
+
+class Task(NamedTuple):
+    """Eliminate [a | b], where a is `rows` x `columns`, b has `extra` columns, and only a gives pivots."""
+
+    form: int
+    rows: int
+    columns: int
+    extra: int = 0
+    monic: bool = False  # `matrix` lacks the factor `minor` modulo a prime, and over Z any denominator may replace it
+
+    @property
+    def steps(self) -> int:
+        return min(self.rows, self.columns)
+
+    @property
+    def width(self) -> int:
+        return self.columns + self.extra
+
+    @property
+    def matrix_shape(self) -> tuple[int, int]:
+        if self.form < ECHELON:
+            return (1, self.columns + 1) if self.form == CHARPOLY else (0, 0)
+        return self.rows, self.extra if self.form == SOLVED else self.width
+
+    @property
+    def trace_shape(self) -> tuple[int, int]:
+        return self.steps if self.form >= ECHELON else 0, 2
+
+
+class Eliminated(NamedTuple):
+    """Leading axes are (member,), or (prime, member) before the remainder theorem. Residues lie in [0, p).
+
+    `minor` is the last fraction-free pivot. `trace[k] + k` holds the column of pivot k and the row that was exchanged
+    with row k to get it, or past the rank (columns, k): a generic matrix has a trace of zeros. Rows of `matrix` past
+    the rank hold what is left of b.
+    """
+
+    rank: Array
+    minor: Array
+    trace: Array
+    matrix: Array
+
+    @classmethod
+    def empty(cls, task: Task, leading: tuple[int, ...], dtype: Any, xp: Any = np) -> "Eliminated":
+        return cls(
+            xp.zeros(leading, np.int32),
+            xp.zeros(leading, dtype),
+            xp.zeros(leading + task.trace_shape, np.int32),
+            xp.empty(leading + task.matrix_shape, dtype),
+        )

@@ -1,0 +1,23 @@
+import dataclasses
+import os
+from pathlib import Path
+
+import pytest
+
+from batchelim._thresholds import LIMITS
+
+
+@pytest.fixture
+def limits():
+    """The planner's cut-offs, with even the smallest calls sent to the kernels. Changes last for one test."""
+    saved = dataclasses.asdict(LIMITS)
+    LIMITS.python_work = LIMITS.python_entries = 0
+    yield LIMITS
+    vars(LIMITS).update(saved)
+
+
+@pytest.fixture
+def corpus():
+    if not os.environ.get("BATCHELIM_CORPUS"):
+        pytest.skip("BATCHELIM_CORPUS is not set")
+    return Path(os.environ["BATCHELIM_CORPUS"])
