@@ -6,7 +6,7 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
-# Float lanes load entries below 2^50 unreduced, and Bareiss's quotients are exact below the same size.
+# Float arithmetic starts from unreduced values below 2^50, and Bareiss's quotients are exact below the same size.
 LANE_BITS = 50
 # Bareiss in int64 divides modulo 2^64, which is exact while the quotient, times the divisor's power of 2, fits.
 DEVICE_BAREISS_BITS = 62
@@ -59,16 +59,31 @@ def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> Array:
 
     With `shift` 1 each norm counts one more, which bounds the coefficients of the characteristic polynomial.
     """
+    if len(a) < 4 and a.size > 2**16:  # a tile would be mostly empty lanes, and eight times the member
+        return _minor_bits_by_arrays(a, b, order, shift)
     from batchelim_kernels.cpu.norms import hadamard_bits
 
     return rounded_up(hadamard_bits(a, b, order, float(shift)))
+
+
+def _largest_sum(values: Array, count: int) -> Array:
+    return np.sort(values, axis=1)[:, -count:].sum(axis=1)
+
+
+def _minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> Array:
+    def product(squares: Array, count: int) -> Array:
+        return _largest_sum(np.log2(np.maximum(1, np.sqrt(squares) + shift)), count)
+
+    left, right = np.square(a, dtype=float), np.square(b, dtype=float)
+    by_rows = product(left.sum(axis=2) + right.max(axis=2, initial=0), order)
+    return rounded_up(np.minimum(by_rows, product(left.sum(axis=1), order) + product(right.sum(axis=1), 1)))
 
 
 def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> Array:
     """`minor_bits` from bounds on the entries' bit lengths."""
 
     def product(lengths: Array) -> Array:
-        return np.sort(lengths + (math.log2(order) / 2 + shift), axis=1)[:, -order:].sum(axis=1)
+        return _largest_sum(lengths + (math.log2(order) / 2 + shift), order)
 
     rows, columns = a.max(axis=2), product(a.max(axis=1))
     if b.size:

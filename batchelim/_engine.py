@@ -29,7 +29,11 @@ def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Ro
     elif _plan.works_in_field(task, options):
         yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
     else:
-        for group in by_size(task, a if options.modulus is None else balanced(a, options.modulus), b):
+        a = a if options.modulus is None else balanced(a, options.modulus)
+        if _plan.has_formula(task, options) and a.dtype != object:
+            yield Group(EVERY, a, b, Size()), Route("formula")
+            return
+        for group in by_size(task, a, b):
             yield group, _plan.choose_over_z(task, len(group.a), group.size, options)
 
 
@@ -58,9 +62,8 @@ def _follow(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminate
         )
     if route.limit:
         return _multimodular.eliminate(task, route, a, b, run)
-    rank, *values = (part[0] for part in images(task, route, route.moduli, a, b, run))
-    minor, trace, matrix = values
-    if route.arithmetic == "objects":
+    rank, minor, trace, matrix = (part[0] for part in images(task, route, route.moduli, a, b, run))
+    if minor.dtype == object:
         return Eliminated(rank, narrowed(minor), trace, narrowed(matrix))
     minor, matrix = minor.astype(np.int64, copy=False), matrix.astype(np.int64, copy=False)
     if field is not None and field > 2**63:
@@ -75,7 +78,9 @@ def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Elimina
     else:
         seconds = _plan.pair_seconds(task, route) * max(1, len(route.moduli))
         by_time = max(8, int(2 * LIMITS.chunk_seconds / max(seconds, 1e-9)))
-        step = max(1, min(run.memory // 2 // _plan.member_bytes(task, route), by_time))
+        # Residues of long entries are many times the chunk, and should still be in the cache when they are used.
+        room = run.memory // 2 if route.size.largest is not None else min(run.memory // 2, LIMITS.chunk_bytes)
+        step = max(1, min(room // _plan.member_bytes(task, route), by_time))
     if step >= len(a):
         return _follow(task, route, a, b, run)
 

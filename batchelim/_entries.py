@@ -22,7 +22,9 @@ def place(name: str, index: Any) -> str:
 
 def _blocks(array: Array) -> Iterator[tuple[int, Array]]:
     start = 0
-    for block in np.nditer(array, ["external_loop", "buffered", "refs_ok", "zerosize_ok"], order="C", buffersize=_BLOCK):
+    for block in np.nditer(
+        array, ["external_loop", "buffered", "refs_ok", "zerosize_ok"], order="C", buffersize=_BLOCK
+    ):
         yield start, block
         start += len(block)
 
@@ -37,13 +39,15 @@ def _float_error(value: Any, where: str, bits: int) -> ValueError:
     return ValueError(f"{where} is {shown(value)}, which is not an integer")
 
 
-def check_floats(array: Array, name: str) -> None:
+def check_floats(array: Array, name: str, offset: int = 0) -> None:
+    """`offset` is where the array begins along the first axis of what the user knows as `name`."""
     bits = _exact_bits(array.dtype)
     for start, block in _blocks(array):
         good = (np.rint(block) == block) & (abs(block) <= 2**bits)
         if not good.all():
             first = int(good.argmin())
-            raise _float_error(block[first], place(name, np.unravel_index(start + first, array.shape)), bits)
+            index = np.unravel_index(start + first, array.shape)
+            raise _float_error(block[first], place(name, [i + offset * (not k) for k, i in enumerate(index)]), bits)
 
 
 def check_mask(array: Array, name: str) -> None:
@@ -69,7 +73,9 @@ def _exact(value: Any, name: str, index: Any) -> int | Fraction:
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return _exact(value[()], name, index)
-    raise NotNumber(f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions")
+    raise NotNumber(
+        f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
+    )
 
 
 class NotNumber(TypeError):

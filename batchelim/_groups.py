@@ -61,11 +61,17 @@ def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterato
                 for group in by_size(task, left, right, order):
                     yield group._replace(members=np.arange(len(a))[members][group.members])
         return
-    entry = max(largest(a), largest(b))
-    crude = _bounds.uniform_bits(entry, task.rows, task.width, order, shift)
-    if crude <= _bounds.LANE_BITS and task.steps <= LIMITS.bareiss_steps[0]:
-        yield Group(EVERY, a, b, Size(crude, entry))
-        return
+    # Where the largest entry alone shows that Bareiss's words will do, the norms are not needed.
+    if task.steps <= LIMITS.bareiss_steps[0]:
+        for some in slice(1), EVERY:
+            entry = max(largest(a[some]), largest(b[some]))
+            crude = _bounds.uniform_bits(entry, task.rows, task.width, order, shift)
+            if crude > _bounds.LANE_BITS:
+                break
+        else:
+            yield Group(EVERY, a, b, Size(crude, entry))
+            return
     for members, bits in tiers(_bounds.minor_bits(a, b, order, shift), _bounds.LANE_BITS):
         left, right = a[members], pick(b, members)
-        yield Group(members, left, right, Size(bits, entry if members is EVERY else max(largest(left), largest(right))))
+        entry = max(largest(left), largest(right)) if task.steps >= LIMITS.lifting_steps else 2**63
+        yield Group(members, left, right, Size(bits, entry))

@@ -46,16 +46,21 @@ def in_python(task: Task, a: Array, b: Array, modulus: int | None, run: Run) -> 
     )
 
 
-def _reduced(values: Array, route: Route, moduli: tuple[int, ...]) -> Array:
-    """int64 (moduli or 1, members, rows, columns) that lanes can load."""
-    if values.dtype != object and largest(values) < 2**LANE_BITS:
+def as_words(values: Array, route: Route, moduli: tuple[int, ...]) -> Array:
+    """int64 (moduli or 1, members, rows, columns) with the same residues."""
+    if values.dtype != object:
         return values[None]
     if route.arithmetic == "small" and values.size:
         return _crt.residues(values, moduli)
     return balanced(values, moduli[0])[None]
 
 
-def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated | None:
+def _as_floats(values: Array, moduli: tuple[int, ...]) -> Array:
+    small = values.dtype != object and largest(values) < 2**LANE_BITS
+    return values[None] if small or not values.size else _crt.residues(values, moduli)
+
+
+def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated:
     from batchelim_kernels.cpu import fields
 
     tables = fields.moduli_for(route.arithmetic, moduli)
@@ -72,12 +77,19 @@ def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Ar
     if route.kernel == "cofactors":
         from batchelim_kernels.cpu import cofactors
 
-        minor = cofactors.determinants(tables, a)
-        return None if minor is None else empty._replace(minor=minor)
+        return empty._replace(minor=cofactors.determinants(tables, a))
     from batchelim_kernels.cpu import hessenberg
 
-    coefficients = hessenberg.charpolys(tables, a)
-    return None if coefficients is None else empty._replace(matrix=coefficients[:, :, None])
+    return empty._replace(matrix=hessenberg.charpolys(tables, a)[:, :, None])
+
+
+def _by_formula(task: Task, a: Array) -> Eliminated:
+    from batchelim_kernels.cpu import formula, pyints
+
+    minor, short = formula.determinants(a)
+    return Eliminated.empty(task, (1, len(a)), np.int8)._replace(
+        minor=(minor[:, 0] if short else pyints.from_limbs(minor))[None]
+    )
 
 
 def side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any, xp: Any = np) -> Array:
@@ -97,7 +109,7 @@ def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b
         from batchelim_kernels.cpu.panel import eliminate_panel
 
         ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), eliminate_panel)
-        left, right = _reduced(a, route, moduli), _reduced(b, route, moduli)
+        left, right = _as_floats(a, moduli), _as_floats(b, moduli)
         columns = ring.reduce(side_by_side(task, left, right, len(moduli), float))
     elif route.arithmetic == "word":
         from batchelim_kernels.cpu import elementwise
@@ -119,10 +131,6 @@ def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array
         from batchelim_kernels.cpu import bits
 
         return bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
-    # Lanes notice an oversized entry as they load, which spares ordinary input a pass.
-    hopeful = object not in (a.dtype, b.dtype) and (route.size.largest or 0) < 2**LANE_BITS
-    result = _in_lanes(task, route, moduli, a[None], b[None]) if hopeful else None
-    if result is None:
-        result = _in_lanes(task, route, moduli, _reduced(a, route, moduli), _reduced(b, route, moduli))
-    assert result is not None
-    return result
+    if route.kernel == "formula":
+        return _by_formula(task, a)
+    return _in_lanes(task, route, moduli, as_words(a, route, moduli), as_words(b, route, moduli))

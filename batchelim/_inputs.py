@@ -127,7 +127,9 @@ def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False
         return Ragged([Stack(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts])
     other = next(k for k, shape in enumerate(shapes) if shape != shapes[0])
     if len(shapes[0]) == len(shapes[other]) == 1:
-        raise ValueError(f"uneven rows: {name}[{other}] has {shapes[other][0]} entries but {name}[0] has {shapes[0][0]}")
+        raise ValueError(
+            f"uneven rows: {name}[{other}] has {shapes[other][0]} entries but {name}[0] has {shapes[0][0]}"
+        )
     raise ValueError(f"{name}[{other}] has shape {shapes[other]} but {name}[0] has shape {shapes[0]}")
 
 

@@ -30,8 +30,6 @@ class Options(NamedTuple):
         return self.modulus is not None and not is_prime(self.modulus)
 
 
-
-
 def shown(value: Any) -> str:
     """A value for an error message: short, even for an int that Python refuses to print."""
     if isinstance(value, int) and value.bit_length() > 256:

@@ -19,7 +19,7 @@ class Size(NamedTuple):
     """What the planner knows about a group of members over Z."""
 
     bits: float = 0.0  # a bound on the minors
-    largest: int | None = 0  # the largest entry, or None beyond int64
+    largest: int | None = 0  # a bound on the entries, or None beyond int64
 
 
 class Route(NamedTuple):
@@ -67,6 +67,11 @@ def _lane_kernel(task: Task) -> str:
     return "cofactors" if task.form == DET and task.steps <= _COFACTOR_STEPS else "lanes"
 
 
+def has_formula(task: Task, options: Options) -> bool:
+    """Whether int64 members need no bound and no primes, since a closed formula in several words will do."""
+    return _lane_kernel(task) == "cofactors" and options.method == "auto" and not options.on_gpu
+
+
 def choose_in_field(task: Task, count: int, options: Options) -> Route:
     prime = options.modulus
     assert prime is not None
@@ -100,7 +105,7 @@ def choose_over_z(task: Task, count: int, size: Size, options: Options, first_tr
     if size.bits <= _bounds.LANE_BITS and task.form != CHARPOLY:
         primes = 1 if one_prime else math.ceil(_bounds.crt_bits(size.bits) / math.log2(limit))
         if options.method == "bareiss" or (automatic and task.steps <= LIMITS.bareiss_steps[min(primes, 3) - 1]):
-            return Route("cofactors" if _lane_kernel(task) == "cofactors" else "bareiss", size=size)
+            return Route("bareiss", size=size)
     few_and_long = task.steps <= LIMITS.python_steps and size.bits >= LIMITS.python_bits and not one_prime
     if options.method == "bareiss" or (automatic and few_and_long) or size.bits > limit / 2:
         return Route("python", size=size)
@@ -127,7 +132,7 @@ def pair_bytes(task: Task, route: Route) -> int:
         return 4 * entries * (48 + route.moduli[0].bit_length() // 3)
     if route.kernel in ("dichotomy", "lifting"):
         return 8 * entries * (12 if route.arithmetic == "word" else 5)
-    return 0 if route.size.largest is not None and route.size.largest < 2**_bounds.LANE_BITS else 8 * entries
+    return 8 * entries if route.size.largest is None else 0
 
 
 def member_bytes(task: Task, route: Route) -> int:

@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+
+import batchelim as be
+import batchelim_ref as ref
 from cases import (
     PRIMES,
     SHAPES,
@@ -14,9 +17,6 @@ from cases import (
     random_stack,
     right_sides,
 )
-
-import batchelim as be
-import batchelim_ref as ref
 
 METHODS = ["auto", "bareiss", "modular", "dichotomy"]
 
@@ -99,7 +99,9 @@ def test_one_matrix_is_eliminated_once(monkeypatch):
     from batchelim import _systems
 
     counts, eliminate = [], _systems.eliminate
-    monkeypatch.setattr(_systems, "eliminate", lambda task, a, *rest: counts.append(len(a)) or eliminate(task, a, *rest))
+    monkeypatch.setattr(
+        _systems, "eliminate", lambda task, a, *rest: counts.append(len(a)) or eliminate(task, a, *rest)
+    )
     b = np.random.default_rng(0).integers(0, 7, (100_000, 2, 1))
     x = be.solve([[1, 2], [3, 4]], b, modulus=7).x
     assert counts == [1]

@@ -99,7 +99,7 @@ def _pari(operation: str, a: Array, modulus: int | None) -> Peer | None:
 
         return Peer("pari", len(a), lambda: [x.matadjoint() for x in left], agrees)
     work = type(left[0]).matdet if operation == "det" else type(left[0]).matrank
-    return Peer("pari", len(a), lambda: list(map(work, left)), lambda u, v: same_numbers(u, [x.lift() for x in v]))
+    return Peer("pari", len(a), lambda: list(map(work, left)), lambda u, v: same_numbers(u, list(map(pari().lift, v))))
 
 
 def peers_for(operation: str, a: Array, b: Array | None, modulus: int | None, sample: int) -> list[Peer]:

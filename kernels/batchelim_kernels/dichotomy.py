@@ -76,11 +76,10 @@ class Ring:
 
 def _sweep(task: Task, ring: Ring, state: Progress, checkpoint: Callable[[], None]) -> None:
     xp, jordan = ring.xp, task.form >= REDUCED
-    block, top = 0, 0
+    block, top, members = 0, 0, xp.arange(len(state.rank))[:, None]
 
     def carry(start: int, stop: int, target: Array) -> None:
-        sources = state.sources[:, None, start - block : stop - block]
-        picked = ring.reduce(xp.take_along_axis(target, sources, axis=2))
+        picked = ring.reduce(target[members, :, state.sources[:, start - block : stop - block]]).swapaxes(1, 2)
         ring.add_product(target[:, :, top:], picked, state.changes[:, start - block : stop - block, top:])
 
     def halve(start: int, stop: int) -> None:
@@ -120,7 +119,9 @@ def eliminate(task: Task, ring: Ring, columns: Array, checkpoint: Callable[[], N
     trace = xp.zeros((count, task.steps, 2), xp.int32)
     trace[:, :, 0] = task.columns - xp.arange(task.steps)
     changes, sources = xp.zeros((count, block, task.rows), columns.dtype), xp.zeros((count, block), xp.int64)
-    state = Progress(columns, changes, sources, xp.zeros(count, xp.int64), trace, xp.ones(trace.shape[:2], columns.dtype))
+    state = Progress(
+        columns, changes, sources, xp.zeros(count, xp.int64), trace, xp.ones(trace.shape[:2], columns.dtype)
+    )
     _sweep(task, ring, state, checkpoint)
 
     minors = _running_products(ring, state.pivots)
@@ -134,4 +135,6 @@ def eliminate(task: Task, ring: Ring, columns: Array, checkpoint: Callable[[], N
             matrix[:, : task.steps] = ring.multiply(matrix[:, : task.steps], minors[:, :, None])
         elif not task.monic:
             matrix = ring.multiply(matrix, minor[:, None, None])
-    return Eliminated(state.rank.astype(xp.int32), ring.export(minor), trace[:, : task.trace_shape[0]], ring.export(matrix))
+    return Eliminated(
+        state.rank.astype(xp.int32), ring.export(minor), trace[:, : task.trace_shape[0]], ring.export(matrix)
+    )

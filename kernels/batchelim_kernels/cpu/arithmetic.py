@@ -23,7 +23,7 @@ from .vectors import (
     fma,
     to_integers,
 )
-from .words import I128, halves, remainder, wide_product
+from .words import I128, remainder, wide_product
 
 _PAIR = ir.ArrayType(FLOATS.llvm, 2)
 _I192 = ir.IntType(192)
@@ -38,6 +38,15 @@ def _packed(b: Any, kind: ir.Type, *parts: Value) -> Value:
     for k, part in enumerate(parts):
         value = b.insert_value(value, part, k)
     return value
+
+
+def _split(b: Any, x: Value) -> tuple[Value, Value]:
+    """Floats with x = high 2^40 + low, made from bit patterns since few CPUs convert 64-bit lanes."""
+    exponent = b.bitcast(_constant(2.0**52), INTEGERS)
+    high = b.xor(b.lshr(x, filled(INTEGERS, 40)), b.bitcast(_constant(2.0**52 + 2**23), INTEGERS))
+    low = b.or_(b.and_(x, filled(INTEGERS, 2**40 - 1)), exponent)
+    high, low = b.bitcast(high, FLOATS.llvm), b.bitcast(low, FLOATS.llvm)
+    return b.fsub(high, _constant(2.0**52 + 2**23)), b.fsub(low, _constant(2.0**52))
 
 
 class Small:
@@ -63,6 +72,11 @@ class Small:
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         quotient = b.fsub(fma(b, x, b.extract_value(field, 1), _constant(ROUNDER)), _constant(ROUNDER))
         return fma(b, b.fneg(quotient), b.extract_value(field, 0), x)
+
+    def admit(self, b: Any, field: Value, x: Value) -> Value:
+        """From int64 lanes, a value below 2^50 that is fit to `begin` with."""
+        high, low = _split(b, x)
+        return fma(b, high, self.reduce(b, field, _constant(2.0**40)), low)
 
     def begin(self, b: Any, field: Value, x: Value) -> Value:
         return x
@@ -92,7 +106,7 @@ class Small:
 
 
 class Exact(Small):
-    """Integers in float64, never reduced."""
+    """Integers in float64, never reduced. Those beyond 2^53 are rounded as they are admitted."""
 
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         return x
@@ -107,6 +121,10 @@ class Wide(Small):
 
     total_layout = _PAIR
     OFFSET = 1.5 * 2.0**93
+
+    def admit(self, b: Any, field: Value, x: Value) -> Value:
+        high, low = _split(b, x)
+        return b.fadd(self.reduce(b, field, b.fmul(high, _constant(2.0**40))), low)
 
     def begin(self, b: Any, field: Value, x: Value) -> Value:
         return _packed(b, _PAIR, _constant(self.OFFSET), x)
@@ -142,14 +160,25 @@ class Word(Small):
     def _negated(b: Any, field: Value, x: Value) -> Value:
         return b.select(b.icmp_unsigned("==", x, I64(0)), x, b.sub(b.extract_value(field, 0), x))
 
+    @staticmethod
+    def _shortened(b: Any, field: Value, wide: Value) -> Value:
+        """`remainder`, skipped when the value is already reduced."""
+        short, before = b.trunc(wide, I64), b.block
+        with b.if_then(b.icmp_unsigned(">=", wide, b.zext(b.extract_value(field, 0), I128))):
+            reduced, inside = remainder(b, field, wide), b.block
+        result = b.phi(I64)
+        result.add_incoming(short, before)
+        result.add_incoming(reduced, inside)
+        return result
+
     def open(self, b: Any, table: Value, which: Value) -> Value:
         row = b.mul(b.load(which), I64(3))
         return _packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
-        """The residue of a signed word."""
+        x = self._lane(b, x)
         negative = b.icmp_signed("<", x, I64(0))
-        size = remainder(b, field, b.zext(b.select(negative, b.neg(x), x), I128))
+        size = self._shortened(b, field, b.zext(b.select(negative, b.neg(x), x), I128))
         return broadcast(b, WORD.llvm, b.select(negative, self._negated(b, field, size), size))
 
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
@@ -162,13 +191,7 @@ class Word(Small):
         return b.add(total, b.zext(wide_product(b, self._lane(b, x), self._lane(b, y)), _I192))
 
     def finish(self, b: Any, field: Value, total: Value) -> Value:
-        upper, before = b.trunc(b.lshr(total, _I192(64)), I128), b.block
-        short = halves(b, upper)[1]
-        with b.if_then(b.icmp_unsigned(">=", upper, b.zext(b.extract_value(field, 0), I128))):
-            reduced, inside = remainder(b, field, upper), b.block
-        high = b.phi(I64)
-        high.add_incoming(short, before)
-        high.add_incoming(reduced, inside)
+        high = self._shortened(b, field, b.trunc(b.lshr(total, _I192(64)), I128))
         wide = b.or_(b.shl(b.zext(high, I128), I128(64)), b.zext(b.trunc(total, I64), I128))
         return broadcast(b, WORD.llvm, self._negated(b, field, remainder(b, field, wide)))
 

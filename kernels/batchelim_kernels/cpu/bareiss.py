@@ -28,7 +28,9 @@ def _factor(field: Value, tile: Array, at: Layout) -> None:
                 row = i * at.pitch
                 factor = select(missing, zero, load(tile, row + k))
                 for j in range(k + 1, at.width):
-                    store(tile, row + j, cross_quotient(previous, load(tile, row + j), factor, load(tile, top + j), scale))
+                    store(
+                        tile, row + j, cross_quotient(previous, load(tile, row + j), factor, load(tile, top + j), scale)
+                    )
     store(tile, at.minor, select(singular, zero, previous) if at.form == DET else previous)
 
 

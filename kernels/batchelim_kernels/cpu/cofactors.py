@@ -1,11 +1,11 @@
-"""Determinants up to 4 x 4 by Laplace's expansion: no pivots and no division, so any modulus will do."""
+"""Residues of determinants up to 4 x 4 by Laplace's expansion: no pivots and no division, so any modulus will do."""
 
 import numpy as np
 
 from ..forms import Array
 from .fields import Moduli, begin, finish, minus, negate, positive, reduce, residue_dtype
 from .jit import frozen, inline, kernel
-from .tiles import Lanes, aim_lanes, assign_lanes, assign_members, entries_fitted, load_tile, unload, workspace
+from .tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, unload, workspace
 from .vectors import Value, lane_count, load, splat, store
 
 LARGEST = 4
@@ -46,9 +46,9 @@ def _determinants(moduli: Moduli, a: Array, places: Array, tile: Array, lanes: L
         unload(tile, lanes, positive(field, det), out, 0)
 
 
-def determinants(moduli: Moduli, a: Array) -> Array | None:
-    """(moduli, members) from int64 (moduli or 1, members, n, n); None if an entry is too large for the lanes."""
+def determinants(moduli: Moduli, a: Array) -> Array:
+    """(moduli, members) from int64 (moduli or 1, members, n, n)."""
     out = np.empty((len(moduli.table), a.shape[1]), residue_dtype(moduli))
     tile, lanes = workspace(moduli, LARGEST**2)
     _determinants(moduli, frozen(a), np.arange(a.shape[2] ** 2), tile, lanes, out.reshape(-1, 1))
-    return out if entries_fitted(lanes) else None
+    return out

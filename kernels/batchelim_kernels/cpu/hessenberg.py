@@ -12,7 +12,6 @@ from .tiles import (
     aim_lanes,
     assign_lanes,
     assign_members,
-    entries_fitted,
     load_tile,
     places_of,
     unload,
@@ -73,11 +72,11 @@ def _charpolys(moduli: Moduli, a: Array, places: Array, pitch: int, tile: Array,
             unload(tile, lanes, positive(field, load(tile, table + n * pitch + j)), out, j)
 
 
-def charpolys(moduli: Moduli, a: Array) -> Array | None:
-    """(moduli, members, n + 1) from int64 (moduli or 1, members, n, n); None if an entry is too large for the lanes."""
+def charpolys(moduli: Moduli, a: Array) -> Array:
+    """(moduli, members, n + 1) from int64 (moduli or 1, members, n, n)."""
     n = a.shape[2]
     pitch = (n + 1) | 1
     out = np.empty((len(moduli.table), a.shape[1], n + 1), residue_dtype(moduli))
     tile, lanes = workspace(moduli, (2 * n + 2) * pitch)
     _charpolys(moduli, frozen(a), places_of(n, n, pitch), pitch, tile, lanes, out.reshape(-1, n + 1))
-    return out if entries_fitted(lanes) else None
+    return out

@@ -39,9 +39,9 @@ def _entry_point(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
     """An entry point: compiled on first use, cached on disk, run without the GIL."""
-    return _entry_point(function, nogil=True, **options)
+    return _entry_point(function, nogil=True)
 
 
 def object_kernel(function: Callable[..., Any]) -> Any:

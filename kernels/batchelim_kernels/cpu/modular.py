@@ -15,7 +15,6 @@ from .tiles import (
     aim_lanes,
     assign_lanes,
     assign_members,
-    entries_fitted,
     lanes_of,
     load_tile,
     places_of,
@@ -85,7 +84,9 @@ def _substitute_back(field: Value, tile: Array, base: int, at: Layout, steps: in
             for j in range(k + 1, steps):
                 store(tile, factors + j, select(less(splat(tile, j), rank), load(tile, row + j), zero))
         begin = max(first, k + 1)
-        finish_row(field, tile, row + begin, at.width - begin, factors + k + 1, row + pitch + begin, pitch, steps - k - 1)
+        finish_row(
+            field, tile, row + begin, at.width - begin, factors + k + 1, row + pitch + begin, pitch, steps - k - 1
+        )
 
 
 @kernel
@@ -116,8 +117,8 @@ def _eliminate(
                 unload_matrix(field, tile, group * at.size, at, lanes, splat(tile, 1), scaled, out)
 
 
-def eliminate(task: Task, moduli: Moduli, a: Array, b: Array, cache_bytes: int, panel: int) -> Eliminated | None:
-    """Images of a and b, int64 (moduli or 1, members, rows, columns); None if an entry is too large for the lanes.
+def eliminate(task: Task, moduli: Moduli, a: Array, b: Array, cache_bytes: int, panel: int) -> Eliminated:
+    """Images of a and b, int64 (moduli or 1, members, rows, columns).
 
     `panel` is a multiple of 4.
     """
@@ -129,4 +130,4 @@ def eliminate(task: Task, moduli: Moduli, a: Array, b: Array, cache_bytes: int, 
     places = places_of(task.rows, task.columns, at.pitch), places_of(task.rows, task.extra, at.pitch, task.columns)
     right = frozen(b) if task.form >= ECHELON else None  # None keeps the code for matrices from being compiled
     _eliminate(moduli, frozen(a), right, *places, at, not task.monic, groups, panel, tile, lanes, flattened(out))
-    return out if entries_fitted(lanes) else None
+    return out

@@ -1,12 +1,12 @@
 """How large a stack's entries and minors can be. `batchelim._bounds` adds the margin for rounding."""
 
-import math
-from functools import partial
-
 import numpy as np
 
 from ..forms import Array
+from .fields import Moduli, moduli_for
 from .jit import frozen, helper, kernel
+from .tiles import Lanes, assign_lanes, assign_members, load_tile, workspace
+from .vectors import LANES, greater_of, less, load, plus, prefetch, product, root, select, splat, store
 
 
 @kernel
@@ -24,48 +24,74 @@ def largest(values: Array) -> int:
 
 
 @helper
-def _log_product(squares: Array, order: int, shift: float) -> float:
-    """log2 of the product of the `order` largest norms, each increased by `shift` and taken as at least 1."""
-    if order < len(squares):
-        for k in range(order):
-            best = k
-            for i in range(k + 1, len(squares)):
-                best = i if squares[i] > squares[best] else best
-            squares[k], squares[best] = squares[best], squares[k]
-    product, exponent = 1.0, 0.0
-    for k in range(min(order, len(squares))):
-        product *= max(1.0, (math.sqrt(squares[k]) + shift) ** 2 if shift else squares[k])
-        if product > 2.0**500:
-            product, exponent = product * 2.0**-500, exponent + 500
-    return (exponent + np.log2(product)) / 2
+def _multiply_largest(tile: Array, squares: int, count: int, order: int, shift: float, total: int) -> None:
+    """Multiply the number (mantissa, exponent) at `total` by the `order` largest squared norms.
+
+    Each norm is increased by `shift` and taken as at least 1.
+    """
+    mantissa, exponent = load(tile, total), load(tile, total + 1)
+    for k in range(min(order, count)):
+        best = load(tile, squares + k)
+        if order < count:
+            for i in range(k + 1, count):
+                other = load(tile, squares + i)
+                store(tile, squares + i, select(less(best, other), best, other))
+                best = greater_of(best, other)
+        if shift:
+            best = plus(root(best), splat(tile, shift))
+            best = product(best, best)
+        mantissa = product(mantissa, greater_of(best, splat(tile, 1)))
+        large = less(splat(tile, 2.0**500), mantissa)
+        mantissa = select(large, product(mantissa, splat(tile, 2.0**-500)), mantissa)
+        exponent = select(large, plus(exponent, splat(tile, 500)), exponent)
+    store(tile, total, mantissa)
+    store(tile, total + 1, exponent)
 
 
-@partial(kernel, fastmath={"reassoc", "contract"})  # the error of a sum of squares is bounded in any order
+@kernel
 def _hadamard(
-    a: Array, b: Array, order: int, shift: float, rows: Array, columns: Array, extra: Array, out: Array
+    moduli: Moduli, a: Array, b: Array, places: Array, order: int, shift: float, tile: Array, lanes: Lanes, out: Array
 ) -> None:
-    for member in range(len(a)):
-        for j in range(len(columns)):
-            columns[j] = 0.0
-        for j in range(len(extra)):
-            extra[j] = 0.0
-        for i in range(len(rows)):
-            total, widest = 0.0, 0.0
-            for j in range(len(columns)):
-                square = float(a[member, i, j]) ** 2
-                total += square
-                columns[j] += square
-            for j in range(len(extra)):
-                square = float(b[member if len(b) > 1 else 0, i, j]) ** 2
-                widest = max(widest, square)
-                extra[j] += square
-            rows[i] = total + widest
-        by_columns = _log_product(columns, order, shift) + (_log_product(extra, 1, 0.0) if len(extra) else 0.0)
-        out[member] = min(_log_product(rows, order, shift), by_columns)
+    count, m, n, extra = a.shape[1], a.shape[2], a.shape[3], b.shape[3]
+    rows = m * (n + extra)
+    columns, totals = rows + m, rows + m + n + extra
+    zero = splat(tile, 0)
+    for first in range(0, count, LANES):
+        field = assign_lanes(moduli, tile, lanes, first, count)
+        assign_members(tile, lanes, 0, 1, count)
+        load_tile(field, a, lanes, tile, 0, places[: m * n])
+        load_tile(field, b, lanes, tile, m * n, places[: m * extra])
+        for j in range(n + extra):
+            store(tile, columns + j, zero)
+        for i in range(m):
+            total, widest = zero, zero
+            for j in range(n):
+                prefetch(a, (first + LANES) * m * n + (i * n + j) * LANES)
+                square = product(load(tile, i * n + j), load(tile, i * n + j))
+                total = plus(total, square)
+                store(tile, columns + j, plus(load(tile, columns + j), square))
+            for j in range(extra):
+                square = product(load(tile, m * n + i * extra + j), load(tile, m * n + i * extra + j))
+                widest = greater_of(widest, square)
+                store(tile, columns + n + j, plus(load(tile, columns + n + j), square))
+            store(tile, rows + i, plus(total, widest))
+        for k in range(4):
+            store(tile, totals + k, splat(tile, 1 - k % 2))
+        _multiply_largest(tile, rows, m, order, shift, totals)
+        _multiply_largest(tile, columns, n, order, shift, totals + 2)
+        _multiply_largest(tile, columns + n, extra, 1, 0.0, totals + 2)
+        for lane in range(min(LANES, count - first)):
+            at = totals * LANES + lane
+            if tile[at + LANES] == tile[at + 3 * LANES]:
+                out[first + lane] = (tile[at + LANES] + np.log2(min(tile[at], tile[at + 2 * LANES]))) / 2
+            else:
+                at += 2 * LANES if tile[at + 3 * LANES] < tile[at + LANES] else 0
+                out[first + lane] = (tile[at + LANES] + np.log2(tile[at])) / 2
 
 
 def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> Array:
     """For each member, log2 of Hadamard's bound on the minors of [a | b] up to `order` with at most one column of b."""
-    out = np.empty(len(a))
-    _hadamard(frozen(a), frozen(b), order, shift, *(np.empty(n) for n in (*a.shape[1:], b.shape[2])), out)
+    out, moduli, (m, n), extra = np.empty(len(a)), moduli_for("exact", ()), a.shape[1:], b.shape[2]
+    scratch = workspace(moduli, (m + 1) * (n + extra + 1) + 4)
+    _hadamard(moduli, frozen(a[None]), frozen(b[None]), np.arange(m * max(n, extra)), order, shift, *scratch, out)
     return out

@@ -3,7 +3,7 @@
 from ..forms import Array
 from .fields import begin, finish, minus, park, times
 from .jit import helper, inline
-from .vectors import Value, load, store
+from .vectors import Value, lane_count, load, store
 
 
 @inline
@@ -12,7 +12,7 @@ def finish_line(
     own: int, own_step: int, depth: int, scaled: bool, scale: Value
 ) -> None:  # fmt: skip
     """Finish `count` entries, `step` apart: target = source - (own line) . (shared line), times `scale` if `scaled`."""
-    while count >= 4:
+    while count >= 4 and lane_count(tile) > 1:  # four three-word totals would not fit the registers
         t0, t1 = begin(field, load(tile, source)), begin(field, load(tile, source + step))
         t2, t3 = begin(field, load(tile, source + 2 * step)), begin(field, load(tile, source + 3 * step))
         at, common = own, shared
@@ -40,15 +40,15 @@ def finish_line(
 
 
 @helper
-def finish_row(
-    field: Value, tile: Array, row: int, count: int, shared: int, own: int, pitch: int, depth: int
-) -> None:
+def finish_row(field: Value, tile: Array, row: int, count: int, shared: int, own: int, pitch: int, depth: int) -> None:
     """`finish_line` for a row in place, compiled once for the callers that are not hot."""
     finish_line(field, tile, row, row, count, 1, shared, 1, own, pitch, depth, False, load(tile, row))
 
 
 @helper
-def update_trailing(field: Value, tile: Array, base: int, pitch: int, rows: int, width: int, start: int, stop: int) -> None:
+def update_trailing(
+    field: Value, tile: Array, base: int, pitch: int, rows: int, width: int, start: int, stop: int
+) -> None:
     """Subtract what pivots `start` to `stop` owe the rest, in blocks of 4 x 2 that may run into the tile's padding."""
     for i in range(stop, rows, 4):
         r0 = base + i * pitch

@@ -11,22 +11,16 @@ from ..forms import Array
 from .fields import Moduli, WordModuli, open_field
 from .jit import aligned_zeros, inline
 from .vectors import (
-    FLOATS,
     I32,
     I64,
-    INTEGERS,
     LANES,
     Value,
     address,
     emits,
-    filled,
     lane_count,
     store_integers,
-    to_floats,
     vector_of,
 )
-
-LOADED_BITS = 50  # float lanes take entries in [-2^50, 2^50) as they are
 
 
 class Lanes(NamedTuple):
@@ -37,21 +31,17 @@ class Lanes(NamedTuple):
     member: Array
     offset: Array
     value: Array
-    spread: Array  # the OR of every loaded entry plus 2^50
 
 
 def workspace(moduli: Moduli, vectors: int) -> tuple[Array, Lanes]:
-    tile = aligned_zeros(vectors, np.uint64) if isinstance(moduli, WordModuli) else aligned_zeros(vectors * LANES, float)
-    return tile, Lanes(*aligned_zeros(6 * 8, np.int64).reshape(6, 8))
+    tile = (
+        aligned_zeros(vectors, np.uint64) if isinstance(moduli, WordModuli) else aligned_zeros(vectors * LANES, float)
+    )
+    return tile, Lanes(*aligned_zeros(5 * 8, np.int64).reshape(5, 8))
 
 
 def lanes_of(moduli: Moduli) -> int:
     return 1 if isinstance(moduli, WordModuli) else LANES
-
-
-def entries_fitted(lanes: Lanes) -> bool:
-    """Whether all that a kernel loaded was within `LOADED_BITS`. If not, its results mean nothing."""
-    return not any(spread >> (LOADED_BITS + 1) for spread in lanes.spread.tolist())
 
 
 def _transposed(builder: Any, rows: list[Value]) -> list[Value]:
@@ -59,7 +49,9 @@ def _transposed(builder: Any, rows: list[Value]) -> list[Value]:
     while span < LANES:
         low = ir.VectorType(I32, LANES)([k + LANES - span if k & span else k for k in range(LANES)])
         high = ir.VectorType(I32, LANES)([k + LANES if k & span else k + span for k in range(LANES)])
-        rows = [builder.shuffle_vector(rows[k & ~span], rows[k | span], high if k & span else low) for k in range(LANES)]
+        rows = [
+            builder.shuffle_vector(rows[k & ~span], rows[k | span], high if k & span else low) for k in range(LANES)
+        ]
         span *= 2
     return rows
 
@@ -69,35 +61,26 @@ def _loader(whole: bool) -> Any:
 
     @intrinsic
     def load_entries(
-        _: Any, field: Value, source: Value, offsets: Value, entry: Value, tile: Value, base: Value, places: Value,
-        spread: Value
-    ) -> Value:  # fmt: skip
-        kind = vector_of(tile)
+        _: Any, field: Value, source: Value, offsets: Value, entry: Value, tile: Value, base: Value, places: Value
+    ) -> Value:
+        kind = vector_of(tile).llvm
+        integers = ir.VectorType(I64, kind.count)
 
         def emit(b: Any, field_: Value, source_: Value, offsets_: Value, entry_: Value, *target: Value) -> None:
-            tile_, base_, places_, spread_ = target
-            starts = [b.add(b.load(b.gep(offsets_, [I64(lane)])), entry_) for lane in range(kind.llvm.count)]
+            tile_, base_, places_ = target
+            starts = [b.add(b.load(b.gep(offsets_, [I64(lane)])), entry_) for lane in range(kind.count)]
             pointers = [b.gep(source_, [start]) for start in starts]
-            if kind != FLOATS:
-                vectors = [field.arithmetic.admit(b, field_, b.load(pointers[0]))]
+            if whole and kind.count > 1:
+                rows = _transposed(b, [b.load(b.bitcast(p, integers.as_pointer()), align=8) for p in pointers])
             else:
-                if whole:
-                    rows = _transposed(b, [b.load(b.bitcast(p, INTEGERS.as_pointer()), align=8) for p in pointers])
-                else:
-                    rows = [INTEGERS(ir.Undefined)]
-                    for lane, pointer in enumerate(pointers):
-                        rows[0] = b.insert_element(rows[0], b.load(pointer), I32(lane))
-                slot = address(b, spread_, I64(0), INTEGERS)
-                seen = b.load(slot, align=8)
-                for row in rows:
-                    seen = b.or_(seen, b.add(row, filled(INTEGERS, 2**LOADED_BITS)))
-                b.store(seen, slot, align=8)
-                vectors = [to_floats(b, row) for row in rows]
-            for k, vector in enumerate(vectors):
+                rows = [integers(ir.Undefined)]
+                for lane, pointer in enumerate(pointers):
+                    rows[0] = b.insert_element(rows[0], b.load(pointer), I32(lane))
+            for k, row in enumerate(rows):
                 place = b.add(base_, b.load(b.gep(places_, [b.add(entry_, I64(k))])))
-                b.store(vector, address(b, tile_, place, kind.llvm), align=8)
+                b.store(field.arithmetic.admit(b, field_, row), address(b, tile_, place, kind), align=8)
 
-        return emits(types.void, (field, source, offsets, types.int64, tile, types.int64, places, spread), emit)
+        return emits(types.void, (field, source, offsets, types.int64, tile, types.int64, places), emit)
 
     return load_entries
 
@@ -139,10 +122,10 @@ def load_tile(field: Value, source: Array, lanes: Lanes, tile: Array, base: int,
         lanes.offset[lane] = lanes.modulus[lane] * modulus_step + lanes.member[lane] * member_step
     if size < step:
         for entry in range(size):
-            _load_one(field, source, lanes.offset, entry, tile, base, places, lanes.spread)
+            _load_one(field, source, lanes.offset, entry, tile, base, places)
     else:
         for entry in range(0, size, step):
-            _load_square(field, source, lanes.offset, min(entry, size - step), tile, base, places, lanes.spread)
+            _load_square(field, source, lanes.offset, min(entry, size - step), tile, base, places)
 
 
 @inline

@@ -78,13 +78,6 @@ def broadcast(builder: Any, kind: ir.VectorType, scalar: Value) -> Value:
     return builder.shuffle_vector(first, first, filled(ir.VectorType(I32, kind.count), 0))
 
 
-def to_floats(builder: Any, integers: Value) -> Value:
-    """Exact below 2^51 in size, and quick where the CPU has no such conversion."""
-    rounder = filled(FLOATS.llvm, ROUNDER)
-    shifted = builder.add(integers, builder.bitcast(rounder, INTEGERS))
-    return builder.fsub(builder.bitcast(shifted, FLOATS.llvm), rounder)
-
-
 def to_integers(builder: Any, floats: Value) -> Value:
     rounder = filled(FLOATS.llvm, ROUNDER)
     return builder.sub(builder.bitcast(builder.fadd(floats, rounder), INTEGERS), builder.bitcast(rounder, INTEGERS))
@@ -155,6 +148,21 @@ def splat(_: Any, like: Value, number: Value) -> Value:
 @intrinsic
 def plus(_: Any, x: Value, y: Value) -> Value:
     return emits(x, (x, y), lambda b, u, v: b.fadd(u, v) if x == FLOATS else b.add(u, v))
+
+
+@intrinsic
+def product(_: Any, x: Value, y: Value) -> Value:
+    return emits(x, (x, y), lambda b, u, v: b.fmul(u, v))
+
+
+@intrinsic
+def root(_: Any, x: Value) -> Value:
+    return emits(x, (x,), lambda b, u: call(b, f"llvm.sqrt.v{LANES}f64", FLOATS.llvm, u))
+
+
+@intrinsic
+def greater_of(_: Any, x: Value, y: Value) -> Value:
+    return emits(x, (x, y), lambda b, u, v: b.select(b.fcmp_ordered(">", u, v), u, v))
 
 
 @intrinsic

@@ -1,0 +1,58 @@
+"""Flags that several commands share."""
+
+import argparse
+import dataclasses
+import re
+from typing import Any
+
+from .._io.limits import Limits
+from .._io.numerals import parse_integer
+from .._io.reading import READERS
+from .._io.source import Settings
+from .._io.writing import format_for
+from .._options import shown
+
+OUTPUT_FORMATS = ("text", "json", "csv")
+
+
+def integer(text: str) -> int:
+    """Digits, or a power with an offset such as 2^61-1."""
+    power = re.fullmatch(r"(\d{1,9})(?:\^|\*\*)(\d{1,5})([-+]\d{1,100})?", text)
+    try:
+        return int(power[1]) ** int(power[2]) + int(power[3] or 0) if power else parse_integer(text, Limits())
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _limit(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    names = [field.name for field in dataclasses.fields(Limits)]
+    if name not in names:
+        raise argparse.ArgumentTypeError(f"{shown(name)} is none of {', '.join(names)}")
+    return name, integer(value)
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("input")
+    group.add_argument("--input-format", choices=READERS, metavar="FORMAT", help="%(choices)s; default: by content")
+    group.add_argument("--key", help="the JSON field, array or sheet that holds the matrices")
+    group.add_argument("--decimal", choices=[".", ","], help="the decimal mark, where 1.000 or 1,000 would be in doubt")
+    group.add_argument("--limit", type=_limit, action="append", default=[], metavar="NAME=N", help="change a limit")
+
+
+def add_output_flags(parser: argparse.ArgumentParser, formats: tuple[str, ...] = OUTPUT_FORMATS) -> None:
+    parser.add_argument("--format", choices=formats, help="default: by the suffix of OUT, else text")
+    parser.add_argument("-o", "--output", metavar="OUT", help="replace OUT once all has succeeded; .gz compresses")
+
+
+def output_format(arguments: argparse.Namespace) -> str:
+    format = arguments.format or format_for(arguments.output or "")
+    if format not in OUTPUT_FORMATS:
+        raise ValueError(
+            f"results are written as text, JSON or CSV, not as {format}; change the suffix or give --format"
+        )
+    return format
+
+
+def settings(arguments: argparse.Namespace, **more: Any) -> Settings:
+    return Settings(Limits(**dict(arguments.limit)), arguments.decimal, arguments.key, **more)

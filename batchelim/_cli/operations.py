@@ -1,0 +1,128 @@
+"""The commands that apply one function to every matrix of some files."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import batchelim
+
+from .._io.atomic import output
+from .._jobs import Progress
+from .._options import checked
+from . import feed, flags
+from .render import Renderer
+
+
+class Operation(NamedTuple):
+    summary: str
+    square: bool = False
+    system: bool = False
+    own_flags: tuple[str, ...] = ()
+    has_method: bool = True
+
+
+OPERATIONS = {
+    "det": Operation("determinants", square=True),
+    "rank": Operation("ranks"),
+    "solve": Operation("solutions of a x = b", system=True),
+    "inv": Operation("inverses", square=True),
+    "adjugate": Operation("adjugates", square=True),
+    "charpoly": Operation("characteristic polynomials, lowest degree first", square=True),
+    "nullspace": Operation("kernel bases, as rows"),
+    "echelon": Operation("fraction-free echelon forms", own_flags=("reduced",)),
+    "rref": Operation("reduced row echelon forms"),
+}
+_OWN_FLAGS: dict[str, dict[str, Any]] = {
+    "reduced": {"action": "store_true", "help": "eliminate above the pivots too"},
+}
+
+
+def add_computing_flags(parser: argparse.ArgumentParser, has_method: bool = True) -> None:
+    parser.add_argument("--modulus", type=flags.integer, metavar="T", help="such as 26 or 2^61-1")
+    parser.add_argument("--device", metavar="D", help="cpu (default), cuda or cuda:N")
+    if has_method:
+        parser.add_argument("--method", default="auto", help="auto (default), bareiss, modular or dichotomy")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
+    parser.add_argument("--memory", type=flags.integer, metavar="BYTES", help="working memory; default: 2^28")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    flags.add_output_flags(parser)
+    flags.add_input_flags(parser)
+
+
+def keywords_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    names = ("modulus", "device", "method", "threads", "memory")
+    keywords = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+    checked(**(keywords | {"method": "auto"} if arguments.command == "echelon" else keywords))
+    return keywords
+
+
+def progress_for(arguments: argparse.Namespace) -> Progress:
+    """A bar would garble results that go to the same terminal."""
+    fits = sys.stderr.isatty() and (arguments.output is not None or not sys.stdout.isatty())
+    return Progress(None, fits if arguments.progress is None else arguments.progress)
+
+
+def located(function: Callable[..., Any], piece: feed.Piece, *operands: Any) -> Any:
+    """Apply a function to a batch. If that fails, find the member at fault and name its place."""
+    try:
+        return function(*operands)
+    except (ValueError, TypeError, OverflowError) as error:
+        fault: Exception = error
+    low, high = 0, len(piece.batch.matrices)
+
+    def attempt(members: Any) -> bool:
+        nonlocal fault
+        try:
+            function(*(x if getattr(x, "ndim", 3) == 2 else x[members] for x in operands))
+        except (ValueError, TypeError, OverflowError) as error:
+            fault = error
+            return False
+        return True
+
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if attempt(slice(low, middle)) else (low, middle)
+    if high:
+        attempt(low)
+    raise ValueError(f"{piece.place(low)}: {fault}")
+
+
+def _run(name: str, arguments: argparse.Namespace) -> None:
+    operation, format = OPERATIONS[name], flags.output_format(arguments)
+    own = {flag: getattr(arguments, flag) for flag in operation.own_flags}
+    function = partial(getattr(batchelim, name), **keywords_of(arguments), **own)
+    work: Iterator[tuple[Any, ...]]
+    if operation.system:
+        work = feed.systems(arguments)
+    else:
+        work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, operation.square))
+    if arguments.scheduler:
+        from .._dask import on_cluster
+
+        results = on_cluster(arguments.scheduler, partial(located, function), work)
+    else:
+        results = (located(function, *item) for item in work)
+    with output(arguments.output) as stream, progress_for(arguments) as progress:
+        renderer = Renderer(stream, format)
+        for result in results:
+            renderer.members(result)
+            progress.advance(len(result))
+        renderer.close()
+
+
+def register(commands: Any) -> None:
+    for name, operation in OPERATIONS.items():
+        aliases = [name.replace("_", "-")] if "_" in name else []
+        parser = commands.add_parser(name, aliases=aliases, help=operation.summary, allow_abbrev=False)
+        if operation.system:
+            parser.add_argument("file", metavar="A", help="the matrices, or - for standard input")
+            parser.add_argument("right", metavar="B", nargs="?", help="the right-hand sides; default: A's last column")
+        else:
+            parser.add_argument("files", metavar="FILE", nargs="+", help="matrix files, or - for standard input")
+        for flag in operation.own_flags:
+            parser.add_argument("-k" if flag == "k" else f"--{flag}", **_OWN_FLAGS[flag])
+        add_computing_flags(parser, operation.has_method)
+        parser.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster")
+        parser.set_defaults(run=partial(_run, name))

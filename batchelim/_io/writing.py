@@ -1,0 +1,90 @@
+"""`write`."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels.forms import Array
+
+from .._extras import require_extra
+from .._inputs import Ragged, Stack, as_stack
+from .._options import shown
+from .atomic import output
+from .numerals import number_text
+from .texts import TEXTS, declaration
+
+FORMATS = ("npy", "npz", "xlsx", *TEXTS)
+_SUFFIXES = {"mat": "4ti2", "g6": "graph6", "m": "mathematica", "gp": "pari", "py": "python", "ndjson": "jsonl"}
+
+
+def format_for(path: Any) -> str:
+    suffix = Path(os.fsdecode(path).removesuffix(".gz")).suffix.lower().lstrip(".")
+    return suffix if suffix in FORMATS else _SUFFIXES.get(suffix, "text")
+
+
+def _members(stacks: list[Stack]) -> Iterator[Array]:
+    for stack in stacks:
+        step = max(1, 2**18 // max(1, stack.rows * stack.columns))
+        for start in range(0, stack.count, step):
+            yield from stack.take(start, min(start + step, stack.count))
+
+
+def _without_objects(stack: Stack) -> Array:
+    if stack.array.dtype != object:
+        return stack.array
+    values = stack.take(0, stack.count)
+    if values.dtype == object:
+        raise ValueError("NumPy's files hold long integers and fractions only as pickles; write text or JSON instead")
+    return values.reshape(stack.array.shape)
+
+
+def _write_workbook(stream: Any, members: Iterator[Array]) -> None:
+    """A sheet for each matrix. What a spreadsheet would round is stored as text."""
+    book = require_extra("openpyxl", "xlsx").Workbook()
+    book.remove(book.active)
+    for k, matrix in enumerate(members):
+        sheet = book.create_sheet(str(k + 1))
+        for row in matrix.tolist() if matrix.size else [["[]"]]:
+            cells = [x if type(x) is int and abs(x) < 10**15 else number_text(x) for x in row]
+            if any(isinstance(cell, str) and len(cell) > 32767 for cell in cells):
+                raise ValueError("a spreadsheet's cell holds at most 32767 digits; write text or JSON instead")
+            sheet.append(cells)
+    book.save(stream)
+
+
+def write(path: Any, stack: Any, format: str | None = None) -> None:
+    """Write a matrix, a stack or a list of matrices so that `read` gives them back.
+
+    The format follows the suffix unless it is named, and .gz compresses. An existing file is replaced whole or not at
+    all. Only .npy keeps more than one leading axis.
+    """
+    format = format or format_for(path)
+    if format not in FORMATS:
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {shown(format)}")
+    checked = as_stack(stack, "stack", None)
+    stacks = checked.members if isinstance(checked, Ragged) else [checked]
+    count, members = sum(part.count for part in stacks), _members(stacks)
+    if format == "npy" and len(stacks) > 1:
+        raise ValueError("a .npy file cannot hold matrices of different shapes; write .npz or text")
+    if format not in ("npy", "npz") and not count:
+        raise ValueError(f"the format {format} cannot hold an empty stack; write .npy")
+    if format in TEXTS and TEXTS[format][1] is None and count > 1:
+        raise ValueError(f"the format {format} holds one matrix, not {count}")
+    with output(path) as stream:
+        if format == "npy":
+            np.save(stream, _without_objects(stacks[0]), allow_pickle=False)
+        elif format == "npz":
+            np.savez(stream, *map(_without_objects, stacks))
+        elif format == "xlsx":
+            _write_workbook(stream, members)
+        else:
+            (text_of, between), first = TEXTS[format], next(members)
+            listed = format == "json" and count > 1
+            stream.write((declaration(format, first, count > 1) + "[" * listed).encode())
+            for k, matrix in enumerate(chain([first], members)):
+                stream.write(((between or "") * (k > 0) + text_of(matrix)).encode())
+            stream.write(b"]\n" if listed else b"\n" * (format == "json"))

@@ -1,0 +1,110 @@
+"""Bounds, overflow budgets and the planner, at their edges."""
+
+import math
+
+import flint
+import numpy as np
+import pytest
+import sympy
+from cases import check_all, check_det, check_rank, check_solve, mixed_stack
+from scipy.linalg import hadamard
+
+import batchelim as be
+from batchelim import _bounds
+from batchelim._primes import is_prime, primes_for
+
+
+@pytest.mark.parametrize("method", ["auto", "bareiss", "modular"])
+@pytest.mark.parametrize("n", [1, 2, 4, 8, 16])
+def test_determinants_that_meet_the_bound(limits, method, n):
+    """Scaled Hadamard matrices, each alone so that it sets its own plan, around every limit of a word or of primes."""
+    limit = _bounds.small_limit(n + 2)
+    edges = [2**50, 2**53, 2**62, 2**63, 2**64, 2**127, *(math.prod(primes_for(b, limit)) // 2 for b in (30, 60, 90))]
+    for edge in edges:
+        for step in (-1, 0, 1):
+            for share in (1, 0.9994, 0.99):
+                a = hadamard(n).astype(object)
+                a[0] *= int(edge // n ** (n // 2) * sympy.Rational(share)) + step
+                check_det(np.array([a, -a, a.T]), method=method)
+
+
+@pytest.mark.parametrize(("n", "bits"), [(2, 30), (2, 31), (3, 20), (3, 21), (4, 14), (4, 15), (4, 63)])
+def test_closed_formula_at_its_limits(limits, n, bits):
+    check_det(np.random.default_rng(0).choice(np.array([-(2**bits), 2**bits - 1]), (3000, n, n)))
+
+
+@pytest.mark.parametrize("method", ["modular", "dichotomy"])
+@pytest.mark.parametrize("n", [3, 12, 40])
+def test_longest_dot_products_at_each_arithmetic_limit(limits, method, n):
+    """L U, with every factor at half the modulus, makes each sum as large as it can be."""
+    small = _bounds.small_limit(n + 2)
+    for p in map(sympy.prevprime, [small + 1, small + 200, _bounds.WIDE_LIMIT, _bounds.WIDE_LIMIT + 200, 2**63 + 99, 2**64]):
+        eye, half = np.eye(n, dtype=int).astype(object), np.full((n, n), p // 2, object)
+        stack = np.array([(eye + np.tril(s * half, -1)) @ (eye + np.triu(half, 1)) % p for s in (1, -1)])
+        assert be.det(stack, modulus=p, method=method).tolist() == [1, 1]
+        check_solve(stack, p, method=method)
+
+
+def test_budgets():
+    for terms in (2, 10, 1000, 10**6):
+        assert terms * (_bounds.small_limit(terms) // 2 + 2) ** 2 + 2**_bounds.LANE_BITS < 2**53
+    assert _bounds.WIDE_TERMS * (_bounds.WIDE_LIMIT // 2 * 1.001) ** 2 < 2**92
+    assert _bounds.lane_arithmetic(2**39, _bounds.WIDE_TERMS + 1) == "word"
+
+
+def test_every_way_to_bound_minors_is_a_bound():
+    stack, none = mixed_stack(3, 4, bits=20), np.zeros((1, 3, 0), np.int64)
+    largest = [max(abs(flint.fmpz_mat(np.delete(x, j, 1).tolist()).det()) for j in range(4)) for x in stack]
+    words = stack.astype(np.int64)
+    by_lanes = _bounds.minor_bits(words, none, 3)
+    assert all(int(x) <= 2**bits for x, bits in zip(largest, by_lanes))
+    assert np.allclose(by_lanes, _bounds._minor_bits_by_arrays(words, none, 3, 0))
+    assert (_bounds.minor_bits_from_lengths(np.frexp(words)[1], none, 3) >= by_lanes).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "dichotomy"])
+@pytest.mark.parametrize("n", [3, 10])
+def test_multiples_of_the_engines_own_primes(limits, method, n):
+    primes = primes_for(100, _bounds.small_limit(n + 2))
+    stack = mixed_stack(n, n, count=14)
+    for k in range(len(stack)):
+        stack[k, :, k % n] *= math.prod(primes[: k % 4 + 1])
+    check_all(stack, method=method)
+    check_rank(np.array([np.diag([1] + [primes[0]] * (n - 1)), np.eye(n, dtype=int) * primes[0]]), method=method)
+
+
+def test_one_huge_member_pays_alone(limits):
+    stack = mixed_stack(6, 6, count=200)
+    stack[77] = stack[0] * 10**400 + 1
+    groups = be.explain(be.det, stack).groups
+    assert [(group.members, len(group.primes) > 100) for group in groups] == [(199, False), (1, True)]
+    check_det(stack)
+
+
+@pytest.mark.parametrize(
+    ("function", "shape", "largest", "keywords", "kernel"),
+    [
+        (be.det, (1, 4, 4), 100, {}, "python"),
+        (be.det, (999, 4, 4), 2**62, {}, "formula"),
+        (be.det, (999, 4, 4), 100, {"modulus": 7}, "cofactors"),
+        (be.det, (999, 8, 8), 1, {}, "bareiss"),
+        (be.det, (999, 8, 8), 100, {}, "lanes"),
+        (be.det, (1, 256, 256), 100, {}, "lifting"),
+        (be.det, (1, 700, 700), 2**40, {}, "dichotomy"),
+        (be.rank, (999, 8, 8), 100, {"modulus": 2}, "bits"),
+        (be.rank, (999, 8, 8), 100, {"modulus": 2**127 - 1}, "dichotomy"),
+        (be.inv, (1, 512, 512), 100, {"modulus": 32003}, "dichotomy"),
+        (be.inv, (1, 1300, 1300), 100, {"modulus": 2**61 - 1}, "dichotomy"),
+        (be.charpoly, (999, 8, 8), 100, {}, "hessenberg"),
+    ],
+)
+def test_planner(function, shape, largest, keywords, kernel):
+    stack = np.random.default_rng(0).integers(-largest, largest + 1, shape)
+    assert be.explain(function, stack, **keywords).kernel == kernel
+    assert kernel in str(be.explain(function, stack, **keywords))
+
+
+def test_primality():
+    assert [n for n in range(2000) if is_prime(n)] == list(sympy.primerange(2000))
+    assert not any(map(is_prime, [3215031751, 3825123056546413051, 3317044064679887385961981, 2**64]))
+    assert all(map(sympy.isprime, primes_for(20_000, 2**22)))
