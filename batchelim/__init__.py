@@ -1,32 +1,53 @@
 """Exact linear algebra over stacks of matrices. Only the names in `__all__` are public."""
 
+from ._devices import DeviceError
 from ._explain import Plan, PlanGroup, explain
 from ._io.limits import FormatError, Limits
 from ._io.reading import read
 from ._io.writing import write
 from ._linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
-from ._results import Echelon, Nullspace, RowReduced, Solution
+from ._minors import MinorBlock, iter_minors, maximal_minors, minors, principal_minors
+from ._normal_forms import hermite_form, howell_form, smith_form, solution_set
+from ._results import Echelon, Hermite, Nullspace, RowReduced, Smith, Solution, SolutionSet
+from ._run import TooLargeError
+from ._subsets import subset_at, subset_position
 
 __version__ = "0.1.0"
 __all__ = [
+    "DeviceError",
     "Echelon",
     "FormatError",
+    "Hermite",
     "Limits",
+    "MinorBlock",
     "Nullspace",
     "Plan",
     "PlanGroup",
     "RowReduced",
+    "Smith",
     "Solution",
+    "SolutionSet",
+    "TooLargeError",
     "adjugate",
     "charpoly",
     "det",
     "echelon",
     "explain",
+    "hermite_form",
+    "howell_form",
     "inv",
+    "iter_minors",
+    "maximal_minors",
+    "minors",
     "nullspace",
+    "principal_minors",
     "rank",
     "read",
     "rref",
+    "smith_form",
+    "solution_set",
     "solve",
+    "subset_at",
+    "subset_position",
     "write",
 ]

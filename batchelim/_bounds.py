@@ -8,11 +8,13 @@ from batchelim_kernels.forms import Array
 
 # Float arithmetic starts from unreduced values below 2^50, and Bareiss's quotients are exact below the same size.
 LANE_BITS = 50
-# Bareiss in int64 divides modulo 2^64, which is exact while the quotient, times the divisor's power of 2, fits.
+# On a GPU, Bareiss's products have two words and its quotients one.
 DEVICE_BAREISS_BITS = 62
 # Wide lanes hold sums below 2^92 on a grid of 2^41, and the errors of 4096 terms below 2^52.
 WIDE_LIMIT, WIDE_TERMS = 2**40, 4096
 WORD_LIMIT = 2**64
+# The int64 lattice kernels keep entries below this, so that a wrapped difference is noticed.
+LATTICE_LIMIT = 2**62
 # 32-bit Montgomery arithmetic adds two products before it reduces.
 DEVICE_PRIME_LIMIT = 2**31
 
@@ -60,7 +62,7 @@ def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> Array:
     With `shift` 1 each norm counts one more, which bounds the coefficients of the characteristic polynomial.
     """
     if len(a) < 4 and a.size > 2**16:  # a tile would be mostly empty lanes, and eight times the member
-        return _minor_bits_by_arrays(a, b, order, shift)
+        return minor_bits_by_arrays(a, b, order, shift)
     from batchelim_kernels.cpu.norms import hadamard_bits
 
     return rounded_up(hadamard_bits(a, b, order, float(shift)))
@@ -70,13 +72,17 @@ def _largest_sum(values: Array, count: int) -> Array:
     return np.sort(values, axis=1)[:, -count:].sum(axis=1)
 
 
-def _minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> Array:
+def minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> Array:
+    """`minor_bits` for NumPy or CuPy arrays."""
+
     def product(squares: Array, count: int) -> Array:
         return _largest_sum(np.log2(np.maximum(1, np.sqrt(squares) + shift)), count)
 
-    left, right = np.square(a, dtype=float), np.square(b, dtype=float)
-    by_rows = product(left.sum(axis=2) + right.max(axis=2, initial=0), order)
-    return rounded_up(np.minimum(by_rows, product(left.sum(axis=1), order) + product(right.sum(axis=1), 1)))
+    left, right = a.astype(float) ** 2, b.astype(float) ** 2
+    rows, by_columns = left.sum(axis=2), product(left.sum(axis=1), order)
+    if b.size:
+        rows, by_columns = rows + right.max(axis=2), by_columns + product(right.sum(axis=1), 1)
+    return rounded_up(np.minimum(product(rows, order), by_columns))
 
 
 def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> Array:
@@ -89,6 +95,11 @@ def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> A
     if b.size:
         rows, columns = np.maximum(rows, b.max(axis=2)), columns + b.max(axis=(1, 2)) + math.log2(order) / 2
     return rounded_up(np.minimum(product(rows), columns))
+
+
+def expansion_is_exact(bits: float, order: int, on_gpu: bool) -> bool:
+    """Whether minors can be expanded without primes. Each term obeys their bound; int64 sums may wrap, floats not."""
+    return bits <= DEVICE_BAREISS_BITS if on_gpu else bits <= LANE_BITS and bits + math.log2(order) < 53
 
 
 def product_bits(left: int, right: int, terms: int) -> float:

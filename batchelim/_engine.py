@@ -13,6 +13,7 @@ from ._groups import EVERY, Group, by_size, pick
 from ._images import images, in_python
 from ._integers import balanced, narrowed, remainders, unsigned
 from ._plan import Route, Size
+from ._resident import on_host
 from ._run import Run
 from ._thresholds import LIMITS
 
@@ -29,7 +30,7 @@ def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Ro
     elif _plan.works_in_field(task, options):
         yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
     else:
-        a = a if options.modulus is None else balanced(a, options.modulus)
+        a = a if options.modulus is None else balanced(on_host(a), options.modulus)
         if _plan.has_formula(task, options) and a.dtype != object:
             yield Group(EVERY, a, b, Size()), Route("formula")
             return
@@ -55,7 +56,7 @@ def _proved_ranks(task: Task, result: Eliminated, a: Array, b: Array, run: Run) 
 def _follow(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
     field = run.options.modulus if _plan.works_in_field(task, run.options) else None
     if route.kernel == "python":
-        return in_python(task, a, b, field, run)
+        return in_python(task, on_host(a), on_host(b), field, run)
     if route.kernel == "lifting":
         return _lifting.eliminate(task, route, a, b, run) or _follow(
             task, _plan.choose_over_z(task, 1, route.size, run.options, first_try=False), a, b, run
@@ -79,7 +80,11 @@ def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Elimina
         seconds = _plan.pair_seconds(task, route) * max(1, len(route.moduli))
         by_time = max(8, int(2 * LIMITS.chunk_seconds / max(seconds, 1e-9)))
         # Residues of long entries are many times the chunk, and should still be in the cache when they are used.
-        room = run.memory // 2 if route.size.largest is not None else min(run.memory // 2, LIMITS.chunk_bytes)
+        room = (
+            run.memory // 2
+            if route.size.largest is not None or run.options.on_gpu
+            else min(run.memory // 2, LIMITS.chunk_bytes)
+        )
         step = max(1, min(room // _plan.member_bytes(task, route), by_time))
     if step >= len(a):
         return _follow(task, route, a, b, run)

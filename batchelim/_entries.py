@@ -29,7 +29,7 @@ def _blocks(array: Array) -> Iterator[tuple[int, Array]]:
         start += len(block)
 
 
-def _exact_bits(dtype: Any) -> int:
+def exact_bits(dtype: Any) -> int:
     return min(53, np.finfo(dtype).nmant + 1)
 
 
@@ -41,7 +41,7 @@ def _float_error(value: Any, where: str, bits: int) -> ValueError:
 
 def check_floats(array: Array, name: str, offset: int = 0) -> None:
     """`offset` is where the array begins along the first axis of what the user knows as `name`."""
-    bits = _exact_bits(array.dtype)
+    bits = exact_bits(array.dtype)
     for start, block in _blocks(array):
         good = (np.rint(block) == block) & (abs(block) <= 2**bits)
         if not good.all():
@@ -60,7 +60,7 @@ def _exact(value: Any, name: str, index: Any) -> int | Fraction:
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)
     if isinstance(value, float | np.floating):
-        bits = _exact_bits(type(value) if isinstance(value, np.floating) else float)
+        bits = exact_bits(type(value) if isinstance(value, np.floating) else float)
         if abs(value) <= 2**bits and value == int(value):
             return int(value)
         raise _float_error(value, place(name, index), bits)

@@ -120,7 +120,6 @@ def kernel_rows(found: Eliminated, columns: int, unit: Array) -> Array:
 
 class NullspaceJob(_OneMatrixJob):
     def __init__(self, options: Options, a: Stack) -> None:
-        require_field(options, "nullspace")
         super().__init__(REDUCED, a, monic=True)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:

@@ -10,6 +10,7 @@ from batchelim_kernels.forms import CHARPOLY, Array, Task
 from . import _bounds
 from ._integers import largest, narrowed
 from ._plan import Size
+from ._resident import Resident, on_host
 from ._thresholds import LIMITS
 
 EVERY = slice(None)
@@ -48,11 +49,25 @@ def _lengths(values: Array) -> Array:
     return np.maximum(np.frexp(values.astype(float))[1], longer)
 
 
+def _minor_bits(a: Array, b: Array, order: int, shift: int) -> Array:
+    resident = next((x for x in (a, b) if isinstance(x, Resident)), None)
+    if resident is None:
+        return _bounds.minor_bits(a, b, order, shift)
+
+    def on_device(xp: Any, _: Array) -> Array:
+        left, right = (x.array if isinstance(x, Resident) else xp.asarray(x) for x in (a, b))
+        return _bounds.minor_bits_by_arrays(left, right, order, shift)
+
+    return resident.derived(on_device).host()
+
+
 def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterator[Group]:
     """`order` is that of the largest minors which matter, if not all do."""
     order = order or min(task.rows, task.columns + (task.extra > 0))
     shift = int(task.form == CHARPOLY)
+    resident = isinstance(a, Resident) or isinstance(b, Resident)
     if object in (a.dtype, b.dtype):
+        a, b = on_host(a), on_host(b)
         for members, bits in tiers(_bounds.minor_bits_from_lengths(_lengths(a), _lengths(b), order, shift), 0):
             left, right = narrowed(a[members]), narrowed(pick(b, members))
             if object in (left.dtype, right.dtype):
@@ -62,7 +77,7 @@ def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterato
                     yield group._replace(members=np.arange(len(a))[members][group.members])
         return
     # Where the largest entry alone shows that Bareiss's words will do, the norms are not needed.
-    if task.steps <= LIMITS.bareiss_steps[0]:
+    if task.steps <= LIMITS.bareiss_steps[0] and not resident:
         for some in slice(1), EVERY:
             entry = max(largest(a[some]), largest(b[some]))
             crude = _bounds.uniform_bits(entry, task.rows, task.width, order, shift)
@@ -71,7 +86,7 @@ def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterato
         else:
             yield Group(EVERY, a, b, Size(crude, entry))
             return
-    for members, bits in tiers(_bounds.minor_bits(a, b, order, shift), _bounds.LANE_BITS):
+    for members, bits in tiers(_minor_bits(a, b, order, shift), _bounds.LANE_BITS):
         left, right = a[members], pick(b, members)
-        entry = max(largest(left), largest(right)) if task.steps >= LIMITS.lifting_steps else 2**63
+        entry = max(largest(left), largest(right)) if task.steps >= LIMITS.lifting_steps and not resident else 2**63
         yield Group(members, left, right, Size(bits, entry))

@@ -8,11 +8,12 @@ import batchelim_ref as reference
 from batchelim_kernels import dichotomy, rings
 from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
 
-from . import _crt
+from . import _crt, _gpu
 from ._bounds import LANE_BITS
 from ._integers import balanced, from_lists, largest, remainders, words_modulo
 from ._plan import Route
 from ._run import Run, blas_threads
+from ._stopwatch import STOPWATCH
 from ._thresholds import LIMITS
 
 
@@ -92,15 +93,11 @@ def _by_formula(task: Task, a: Array) -> Eliminated:
     )
 
 
-def side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any, xp: Any = np) -> Array:
+def _side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any) -> Array:
     """[a | b] transposed, a (modulus, member) pair a row, as the dichotomy takes it."""
-    columns = xp.empty((moduli, a.shape[1], task.width, task.rows), dtype)
+    columns = np.empty((moduli, a.shape[1], task.width, task.rows), dtype)
     columns[:, :, : task.columns], columns[:, :, task.columns :] = a.swapaxes(2, 3), b.swapaxes(2, 3)
     return columns.reshape(-1, task.width, task.rows)
-
-
-def by_pairs(result: Eliminated, moduli: int) -> Eliminated:
-    return Eliminated(*(part.reshape(moduli, len(part) // moduli, *part.shape[1:]) for part in result))
 
 
 def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
@@ -110,21 +107,28 @@ def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b
 
         ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), eliminate_panel)
         left, right = _as_floats(a, moduli), _as_floats(b, moduli)
-        columns = ring.reduce(side_by_side(task, left, right, len(moduli), float))
+        columns = ring.reduce(_side_by_side(task, left, right, len(moduli), float))
     elif route.arithmetic == "word":
         from batchelim_kernels.cpu import elementwise
 
         ring = rings.WordRing(np, moduli[0], elementwise)
-        columns = side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
+        columns = _side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
     else:
         ring = rings.ObjectRing(moduli[0])
-        columns = side_by_side(task, remainders(a, moduli[0])[None], remainders(b, moduli[0])[None], 1, object)
+        columns = _side_by_side(task, remainders(a, moduli[0])[None], remainders(b, moduli[0])[None], 1, object)
     with blas_threads(run.threads):
-        return by_pairs(dichotomy.eliminate(task, ring, columns, run.check), len(moduli))
+        return dichotomy.eliminate(task, ring, columns, run.check).by_moduli(len(moduli))
 
 
 def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     """Results with leading axes (moduli, members); an exact kernel has one row."""
+    if route.kernel.startswith("cuda"):
+        return _gpu.images(task, route, moduli, a, b, run)
+    with STOPWATCH.stage("kernel"):
+        return _on_cpu(task, route, moduli, a, b, run)
+
+
+def _on_cpu(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     if route.kernel == "dichotomy":
         return _by_dichotomy(task, route, moduli, a, b, run)
     if route.kernel == "bits":

@@ -10,9 +10,11 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
+from ._devices import device_of, open_device
 from ._entries import check_floats, check_mask, exact_objects, place
 from ._integers import narrowed, unsigned
 from ._options import shown
+from ._resident import Resident
 
 _SEQUENCES = (list, tuple)
 _DEEPEST = 32
@@ -31,11 +33,16 @@ class Stack:
     def broadcast(self, leading: tuple[int, ...]) -> "Stack":
         if leading == self.leading:
             return self
-        return Stack(np.broadcast_to(self.array, (*leading, self.rows, self.columns)), self.rational, self.vector)
+        shape = (*leading, self.rows, self.columns)
+        if isinstance(self.array, Resident):
+            return Stack(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)), False, self.vector)
+        return Stack(np.broadcast_to(self.array, shape), self.rational, self.vector)
 
     def take(self, start: int, stop: int, shared: bool = False) -> Array:
         """Members as (count, rows, columns), int64 or objects. With `shared`, one member stands for its repeats."""
         array = self.array
+        if isinstance(array, Resident):
+            return array.members(start, stop)
         if array.ndim == 2:
             part = array[None]
         elif shared and self.count and not any(s for s, n in zip(array.strides, self.leading) if n > 1):
@@ -115,6 +122,13 @@ def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False
     elif isinstance(value, range):
         value = list(value)
     elif not isinstance(value, _SEQUENCES):
+        if device := device_of(value):
+            resident = Resident(open_device(device).adopt(value), device)
+            return (
+                (resident, False)
+                if outermost and resident.holds_words()
+                else _checked_array(resident.host(), name, modulus)
+            )
         return _checked_array(np.asarray(value, None if hasattr(value, "__array__") else object), name, modulus)
     if plain := _plain_shape(list(value)):
         shape, entries = plain

@@ -11,9 +11,11 @@ from batchelim_kernels.forms import Array, Task
 
 from . import _engine, _plan
 from ._collect import Collector
+from ._devices import open_device
 from ._inputs import Stack
 from ._integers import clear_denominators
 from ._options import Options
+from ._resident import on_host
 from ._run import Run, usable_cores
 from ._thresholds import LIMITS
 
@@ -27,6 +29,7 @@ class Estimate(NamedTuple):
     moduli: tuple[int, ...]
     seconds: float
     memory: int
+    device_memory: int = 0
 
 
 class Job:
@@ -34,6 +37,7 @@ class Job:
 
     task: Task
     operands: tuple[Stack, ...]
+    takes_resident = True  # whether `compute` can leave chunks on the GPU that they came from
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         """The parts of the result for some members. With Fractions, the chunks are scaled and the scales follow."""
@@ -46,7 +50,15 @@ class Job:
         for group, route in _engine.routes(self.task, chunks[0], self.right_side(*chunks), run):
             seconds = _plan.pair_seconds(self.task, route) * max(1, len(route.moduli))
             memory = _plan.member_bytes(self.task, route)
-            yield Estimate(len(group.a), route.method, route.kernel, route.moduli, seconds, memory)
+            yield Estimate(
+                len(group.a),
+                route.method,
+                route.kernel,
+                route.moduli,
+                seconds,
+                memory,
+                _plan.device_bytes(self.task, route),
+            )
 
     def is_tiny(self, options: Options) -> bool:
         return _plan.is_tiny(self.task, self.operands[0].count, options)
@@ -56,7 +68,9 @@ class Job:
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         chunks = [stack.take(start, stop, shared=k > 0) for k, stack in enumerate(self.operands)]
-        return clear_denominators(*chunks) if any(stack.rational for stack in self.operands) else chunks
+        if any(stack.rational for stack in self.operands):
+            return clear_denominators(*map(on_host, chunks))
+        return chunks if self.takes_resident else list(map(on_host, chunks))
 
 
 class Schedule(NamedTuple):
@@ -79,13 +93,16 @@ def schedule(job: Job, run: Run) -> Schedule:
     sample = max(job.estimates(run, *job.chunks(0, min(count, max(1, 1024 // max(1, entries))))))
     copies = 8 if any(stack.array.dtype == object for stack in job.operands) else 2
     each, seconds = 8 * copies * entries + 2 * sample.memory + 64, max(sample.seconds, 1e-9)
-    workers = 1 if run.options.on_gpu else max(1, min(run.threads, count, run.memory // (each + LIMITS.tile_bytes)))
+    workers = max(1, min(run.threads, count, run.memory // (each + LIMITS.tile_bytes)))
     if count * seconds < LIMITS.thread_seconds:
         workers = 1
     room = max(run.memory // workers - LIMITS.tile_bytes, run.memory // workers // 4) // each
     # Chunks hold whole tiles, unless members are so large that BLAS takes them one by one.
     least = 1 if sample.kernel in ("dichotomy", "lifting", "python") or len(sample.moduli) > 4 else 8
-    wanted = max(least, min(LIMITS.chunk_bytes // (8 * entries + 8), int(LIMITS.chunk_seconds / seconds)))
+    chunk_bytes = LIMITS.device_chunk_bytes if run.options.on_gpu else LIMITS.chunk_bytes
+    if run.options.on_gpu:  # two streams, and half the free memory left alone
+        room = min(room, open_device(run.options.device or "cuda").free_bytes() // 4 // max(1, sample.device_memory))
+    wanted = max(least, min(chunk_bytes // (8 * entries + 8), int(LIMITS.chunk_seconds / seconds)))
     chunk = max(1, min(room, wanted))
     chunk = math.ceil(count / (math.ceil(count / chunk / workers) * workers))
     background = workers > 1 or chunk * seconds > 2 * LIMITS.chunk_seconds
@@ -95,12 +112,12 @@ def schedule(job: Job, run: Run) -> Schedule:
 class Progress:
     """A bar on stderr, shared by threads."""
 
-    def __init__(self, total: int | None, wanted: bool) -> None:
+    def __init__(self, total: int | None, wanted: bool, unit: str = "matrices") -> None:
         self._bar: Any = None
         if wanted:
             from tqdm import tqdm
 
-            self._bar, self._lock = tqdm(total=total, unit=" matrices", unit_scale=True), threading.Lock()
+            self._bar, self._lock = tqdm(total=total, unit=f" {unit}", unit_scale=True), threading.Lock()
 
     def advance(self, count: int) -> None:
         if self._bar is not None:

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any, TypedDict, Unpack
 
-from . import _forms, _systems
+from . import _forms, _ring_jobs, _systems
 from ._explain import operation
 from ._operations import Call, one_matrix
 from ._options import checked
@@ -70,13 +70,19 @@ def charpoly(a: Any, **keywords: Unpack[Keywords]) -> Call:
 def solve(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Call:
     """A `Solution` of a @ x == b: (..., m, n) with (m,) or (..., m, k) to (..., n) or (..., n, k).
 
-    Any shape and rank; over a field, free variables are 0. Leading axes broadcast.
+    Any shape and rank; over a field, free variables are 0, and modulo a composite each column is the least solution.
+    Leading axes broadcast.
 
     >>> solve([[2, 0], [0, 3]], [1, 1]).x
     array([Fraction(1, 2), Fraction(1, 3)], dtype=object)
     """
     options = checked(**keywords)
-    return Call(_systems.solve_job, _systems.system_operands(a, b, options), options, Solution)
+    return Call(
+        _ring_jobs.CompositeSolveJob if options.composite else _systems.solve_job,
+        _systems.system_operands(a, b, options),
+        options,
+        Solution,
+    )
 
 
 @operation
@@ -88,18 +94,30 @@ def inv(a: Any, **keywords: Unpack[Keywords]) -> Call:
     ([[-4, 2], [3, -1]], 2)
     """
     options = checked(**keywords)
-    return Call(_systems.InverseJob, one_matrix(a, options), options, Solution)
+    return Call(
+        _ring_jobs.CompositeSolveJob if options.composite else _systems.InverseJob,
+        one_matrix(a, options),
+        options,
+        Solution,
+    )
 
 
 @operation
 def nullspace(a: Any, **keywords: Unpack[Keywords]) -> Call:
     """The `Nullspace`: (..., m, n) to rows (..., k, n), one for each free column, and over Q primitive.
 
+    Modulo a composite the rows are generators, in Howell form.
+
     >>> nullspace([[2, 4, 1]]).basis.tolist()
     [[-2, 1, 0], [-1, 0, 2]]
     """
     options = checked(**keywords)
-    return Call(_forms.NullspaceJob, one_matrix(a, options), options, Nullspace)
+    return Call(
+        _ring_jobs.CompositeNullspaceJob if options.composite else _forms.NullspaceJob,
+        one_matrix(a, options),
+        options,
+        Nullspace,
+    )
 
 
 @operation

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import DET, RANK, Array, Eliminated, Task
+from batchelim_kernels.forms import CHARPOLY, RANK, Array, Eliminated, Task
 
 from . import _crt
 from ._collect import gather
@@ -21,13 +21,14 @@ from ._integers import narrowed
 from ._plan import Route, pair_bytes, pair_seconds
 from ._primes import primes_for, suffice
 from ._run import Run
+from ._stopwatch import STOPWATCH
 from ._thresholds import LIMITS
 
 
 def all_images(task: Task, route: Route, primes: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     """Images in batches of primes that are short, fit the budget, and occupy any threads that members left idle."""
     seconds, needed = len(a) * pair_seconds(task, route), len(a) * pair_bytes(task, route)
-    blas = route.kernel == "dichotomy"
+    blas = route.method == "dichotomy"
     workers = 1 if blas or run.options.on_gpu or seconds * len(primes) < LIMITS.thread_seconds else run.threads
     batch = min(len(primes) / workers, LIMITS.chunk_seconds / seconds, run.memory / workers / 2 / max(1, needed))
     batch = max(1, int(batch)) if blas else int(-(-batch // 8) * 8)
@@ -44,7 +45,8 @@ def all_images(task: Task, route: Route, primes: tuple[int, ...], a: Array, b: A
 
 
 def _combined(task: Task, found: Eliminated, primes: tuple[int, ...], bits: float) -> Eliminated:
-    minor = found.minor[0] if task.form == RANK or task.form < DET else _crt.reconstruct(found.minor, primes, bits)
+    wanted = task.form not in (RANK, CHARPOLY)
+    minor = _crt.reconstruct(found.minor, primes, bits) if wanted else np.zeros(found.minor.shape[1], np.int64)
     return Eliminated(found.rank.max(axis=0), minor, found.trace[0], _crt.reconstruct(found.matrix, primes, bits))
 
 
@@ -74,7 +76,8 @@ def _retried(
 def eliminate(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
     task = task._replace(monic=False)
     found = all_images(task, route, route.moduli, a, b, run)
-    result = _combined(task, found, route.moduli, route.size.bits)
+    with STOPWATCH.stage("crt"):
+        result = _combined(task, found, route.moduli, route.size.bits)
     if not found.trace.any():
         return result
     unlucky = np.flatnonzero((found.trace != found.trace[0]).any(axis=(0, 2, 3)))

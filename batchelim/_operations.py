@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from batchelim_kernels.forms import Array
 
 from ._collect import gather
+from ._devices import open_device
 from ._entries import place
 from ._inputs import Ragged, Stack, as_stack, stack_together
 from ._jobs import Job, Progress, execute
 from ._options import Options, shown
+from ._resident import Resident, on_host
 from ._results import Result, plain
 
 Operand = Stack | Ragged
@@ -23,13 +25,27 @@ def one_matrix(a: Any, options: Options) -> tuple[Operand, ...]:
     return (as_stack(a, "a", options.modulus),)
 
 
-class Call(NamedTuple):
+def _placed(operands: Sequence[Operand], options: Options) -> tuple[Sequence[Operand], Options]:
+    """Settle the device, by default where the input lies, and bring home any input that lies elsewhere."""
+    homes = [x.array.device for x in operands if isinstance(x, Stack) and isinstance(x.array, Resident)]
+    if homes and options.device in (None, "cuda"):
+        options = options._replace(device=homes[0])
+    if options.on_gpu:
+        open_device(options.device or "cuda")
+    if homes and (set(homes) != {options.device} or any(isinstance(x, Ragged) for x in operands)):
+        operands = [Stack(on_host(x.array), x.rational, x.vector) if isinstance(x, Stack) else x for x in operands]
+    return operands, options
+
+
+class Call:
     """An operation with its checked arguments, which can be run or explained."""
 
-    job: Callable[..., Job]  # from options and one stack for each operand
-    operands: Sequence[Operand]
-    options: Options
-    result: type[Result] | None = None
+    def __init__(
+        self, job: Callable[..., Job], operands: Sequence[Operand], options: Options, result: type[Result] | None = None
+    ) -> None:
+        """`job` is called with the options and one stack for each operand."""
+        self.job, self.result = job, result
+        self.operands, self.options = _placed(operands, options)
 
     def jobs(self) -> Iterator[tuple[list[int] | None, Job]]:
         """One job for each combination of shapes, with its members' positions if the input is ragged."""

@@ -6,13 +6,21 @@ from typing import NamedTuple
 from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, RANK, REDUCED, SOLVED, Task
 
 from . import _bounds
+from ._devices import no_kernel
 from ._options import Options
 from ._primes import primes_for
 from ._thresholds import LIMITS
 
 _COFACTOR_STEPS = 4
 _LANES = 8
-_METHODS = {"python": "bareiss", "bareiss": "bareiss", "dichotomy": "dichotomy", "lifting": "dichotomy"}
+_METHODS = {
+    "python": "bareiss",
+    "bareiss": "bareiss",
+    "dichotomy": "dichotomy",
+    "lifting": "dichotomy",
+    "cuda-dichotomy": "dichotomy",
+}
+_DEVICE_TEAM = 64
 
 
 class Size(NamedTuple):
@@ -72,9 +80,42 @@ def has_formula(task: Task, options: Options) -> bool:
     return _lane_kernel(task) == "cofactors" and options.method == "auto" and not options.on_gpu
 
 
+def _device_kernel(task: Task, item_bytes: int, options: Options) -> str:
+    if task.form == CHARPOLY:
+        raise no_kernel("charpoly")
+    size = task.rows * task.width * item_bytes
+    if options.method == "dichotomy" or size > LIMITS.device_shared_bytes:
+        return "cuda-dichotomy"
+    alone = task.steps <= LIMITS.device_thread_steps and size * _DEVICE_TEAM <= LIMITS.device_shared_bytes
+    return "cuda-thread" if alone else "cuda-block"
+
+
+def _on_device_in_field(task: Task, prime: int, options: Options) -> Route:
+    if prime >= _bounds.WORD_LIMIT:
+        raise no_kernel(f"elimination modulo a prime of {prime.bit_length()} bits")
+    narrow = 2 < prime < _bounds.DEVICE_PRIME_LIMIT
+    kernel = _device_kernel(task, 4 if narrow else 8, options)
+    if kernel == "cuda-dichotomy":
+        return Route(kernel, "small" if 2 < prime <= _bounds.small_limit(task.steps + 2) else "word", (prime,))
+    return Route(kernel, "montgomery" if narrow else "word", (prime,))
+
+
+def _on_device_over_z(task: Task, size: Size, options: Options, one_prime: bool) -> Route:
+    kernel = _device_kernel(task, 8, options)
+    wanted = options.method == "bareiss" or (options.method == "auto" and kernel == "cuda-thread")
+    if wanted and size.bits <= _bounds.DEVICE_BAREISS_BITS and kernel != "cuda-dichotomy":
+        return Route(kernel, size=size)
+    kernel, arithmetic, limit = _device_kernel(task, 4, options), "montgomery", _bounds.DEVICE_PRIME_LIMIT - 1
+    if kernel == "cuda-dichotomy":
+        arithmetic, limit = "small", _bounds.small_limit(task.steps + 2)
+    return Route(kernel, arithmetic, primes_for(0 if one_prime else size.bits, limit), limit, size)
+
+
 def choose_in_field(task: Task, count: int, options: Options) -> Route:
     prime = options.modulus
     assert prime is not None
+    if options.on_gpu:
+        return _on_device_in_field(task, prime, options)
     arithmetic = _bounds.lane_arithmetic(prime, task.steps + 2)
     if options.method == "bareiss":
         return Route("python")
@@ -102,6 +143,8 @@ def choose_over_z(task: Task, count: int, size: Size, options: Options, first_tr
     """The first try for a rank is one prime, and for a large system is lifting; either may have to be followed up."""
     limit, automatic = _bounds.small_limit(task.steps + 2), options.method == "auto"
     one_prime = task.form == RANK and first_try
+    if options.on_gpu:
+        return _on_device_over_z(task, size, options, one_prime)
     if size.bits <= _bounds.LANE_BITS and task.form != CHARPOLY:
         primes = 1 if one_prime else math.ceil(_bounds.crt_bits(size.bits) / math.log2(limit))
         if options.method == "bareiss" or (automatic and task.steps <= LIMITS.bareiss_steps[min(primes, 3) - 1]):
@@ -122,7 +165,8 @@ def pair_seconds(task: Task, route: Route) -> float:
     if route.kernel == "python" or route.arithmetic == "objects":
         return terms(task) * 2e-7 * (1 + (max((route.size.bits, *map(int.bit_length, route.moduli))) / 1000) ** 2)
     per_term = {"wide": 2e-10, "word": 1.5e-9, "bits": 1e-11}.get(route.arithmetic, 5e-11)
-    return (terms(task) * per_term + task.rows * task.width * 2e-9) * (100 if route.kernel == "lifting" else 1)
+    scale = 100 if route.kernel == "lifting" else 0.1 if route.kernel.startswith("cuda") else 1
+    return (terms(task) * per_term + task.rows * task.width * 2e-9) * scale
 
 
 def pair_bytes(task: Task, route: Route) -> int:
@@ -133,6 +177,11 @@ def pair_bytes(task: Task, route: Route) -> int:
     if route.kernel in ("dichotomy", "lifting"):
         return 8 * entries * (12 if route.arithmetic == "word" else 5)
     return 8 * entries if route.size.largest is None else 0
+
+
+def device_bytes(task: Task, route: Route) -> int:
+    """Device memory for one member over all its moduli: its entries, their residues, and the results twice."""
+    return task.rows * task.width * (24 + max(1, len(route.moduli)) * (96 if route.method == "dichotomy" else 24))
 
 
 def member_bytes(task: Task, route: Route) -> int:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ._entries import place
-from ._integers import fractions
+from ._integers import fractions, narrowed
 
 
 def plain(part: Any) -> Any:
@@ -22,7 +22,8 @@ class Result:
     `result[i]` is what the call would give for member i alone.
     """
 
-    _scalar: ClassVar[str]  # a part with one number a member
+    _scalar: ClassVar[str]  # a part that is always there
+    _member_axes: ClassVar[int] = 0  # how many of its axes belong to one member
     _counts: ClassVar[tuple[str, ...]] = ()  # parts that count or index, which `dtype` leaves alone
     _padded: ClassVar[dict[str, str]] = {}  # parts padded in a stack, and the parts that give their lengths
 
@@ -33,14 +34,16 @@ class Result:
     @classmethod
     def _of(cls, parts: dict[str, Any], modulus: int | None) -> Self:
         parts = {name: plain(part) for name, part in parts.items()}
-        if np.ndim(parts[cls._scalar]) == 0:
+        if cls._padded and np.ndim(parts[cls._scalar]) == 0:
             parts |= {name: parts[name][: parts[length]] for name, length in cls._padded.items()}
         return cls(**parts, **({"modulus": modulus} if "modulus" in cls.__annotations__ else {}))
 
     def _positions(self) -> Any:
-        if not np.ndim(getattr(self, self._scalar)):
+        part = getattr(self, self._scalar)
+        shape = (len(part),) if isinstance(part, list) else np.shape(part)[: np.ndim(part) - self._member_axes]
+        if not shape:
             raise TypeError(f"this {type(self).__name__} is for one matrix, not a stack; use its attributes")
-        return getattr(self, self._scalar)
+        return np.broadcast_to(0, shape)
 
     def __len__(self) -> int:
         return len(self._positions())
@@ -129,3 +132,69 @@ class RowReduced(Result):
     _scalar = "rank"
     _counts = ("rank", "pivots")
     _padded: ClassVar = {"pivots": "rank"}
+
+
+@dataclass(frozen=True, eq=False)
+class Hermite(Result):
+    """`u` and `u_inverse` are None unless the transform was asked for."""
+
+    h: Any
+    rank: Any
+    u: Any = None
+    u_inverse: Any = None
+
+    _scalar = "rank"
+    _counts = ("rank",)
+
+
+@dataclass(frozen=True, eq=False)
+class Smith(Result):
+    """Each entry of `diagonal` divides the next; modulo T each divides T, and T is written 0.
+
+    With the transform, `u @ a @ v` is that diagonal matrix.
+    """
+
+    diagonal: Any
+    u: Any = None
+    v: Any = None
+
+    _scalar = "diagonal"
+    _member_axes = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionSet(Result):
+    """`particular` plus the integer combinations of the first `nullity` rows of `kernel`, where `solvable`.
+
+    Over Z those rows are a reduced basis. Modulo T they are a Howell form, and `count` is the number of solutions.
+    """
+
+    solvable: Any
+    particular: Any
+    kernel: Any
+    nullity: Any
+    count: Any = None
+    modulus: int | None = None
+
+    _scalar = "solvable"
+    _counts = ("solvable", "nullity")
+    _padded: ClassVar = {"kernel": "nullity"}
+
+    def solutions(self) -> Iterator[Any]:
+        """Each solution of one member modulo T, once."""
+        if self.modulus is None or np.ndim(self.solvable):
+            raise ValueError("solutions() needs a modulus and one member; from a stack take result[i].solutions()")
+        return self._each_solution(self.modulus) if self.solvable else iter(())
+
+    def _each_solution(self, modulus: int) -> Iterator[Any]:
+        rows, x = self.kernel.astype(object), self.particular.astype(object)
+        orders, digits = [modulus // next(filter(None, row)) for row in rows], [0] * len(rows)
+        while True:
+            yield narrowed(x % modulus)
+            for k in reversed(range(len(rows))):  # an odometer, since an order can be too large for any list
+                digits[k] = (digits[k] + 1) % orders[k]
+                x = x + rows[k] * (1 if digits[k] else 1 - orders[k])
+                if digits[k]:
+                    break
+            else:
+                return

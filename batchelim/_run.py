@@ -1,5 +1,6 @@
 """Threads, cancellation and BLAS's thread count for one call. Threads last for one call, so forking is safe."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,18 @@ class Cancelled(Exception):
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class TooLargeError(ValueError):
+    """A result could not be held in this machine's memory."""
+
+
+def require_room(count: int, what: str, size: int, advice: str = "") -> None:
+    if size > 2**28 and size > (
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**37
+    ):
+        count_text, size_text = (f"{x:,}" if x < 10**30 else f"over 10^{int(math.log10(x))}" for x in (count, size))
+        raise TooLargeError(f"{count_text} {what} need {size_text} bytes, more than this machine has{advice}")
 
 
 class Run(NamedTuple):

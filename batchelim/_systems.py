@@ -16,8 +16,9 @@ from ._inputs import Ragged, Stack, as_array, as_stack, require_square
 from ._integers import balanced, clear_denominators, fractions, multiply, narrowed, remainders
 from ._jobs import Estimate, Job, Progress, execute
 from ._operations import Operand
-from ._options import Options, require_field
+from ._options import Options
 from ._products import matmul
+from ._resident import on_host
 from ._run import Run
 from ._thresholds import LIMITS
 
@@ -104,7 +105,6 @@ class _TransformJob(Job):
 class InverseJob(_TransformJob):
     def __init__(self, options: Options, a: Stack) -> None:
         require_square(a, "inv")
-        require_field(options, "inv")
         super().__init__(a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
@@ -124,7 +124,7 @@ class SharedSolveJob(Job):
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         b, which = self.operands
-        values = b.take(start, stop)
+        values = on_host(b.take(start, stop))
         if not b.rational:
             return values, which.take(start, stop)[:, 0, 0]
         flat, scales = clear_denominators(values.reshape(len(values), 1, -1))
@@ -151,7 +151,6 @@ class SharedSolveJob(Job):
 
 
 def solve_job(options: Options, a: Stack, b: Stack) -> Job:
-    require_field(options, "solve")
     left, right = broadcast_system(a, b)
     direct = SolveJob(options, left, right)
     many = right.count * right.columns >= LIMITS.shared_columns * max(16, a.rows) * a.count > 0
@@ -186,7 +185,7 @@ class AdjugateJob(_TransformJob):
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         (a, *scales), n, modulus = chunks, self.task.rows, run.options.modulus
-        a, ring = balanced(a, modulus) if modulus and run.options.composite else a, self._ring(run)
+        a, ring = balanced(on_host(a), modulus) if modulus and run.options.composite else a, self._ring(run)
         found = eliminate(self.task, a, identity(n), ring)
         found.matrix[found.rank < n] = 0
         pieces, singular = [(EVERY, [found.matrix])], np.flatnonzero(found.rank == n - 1)

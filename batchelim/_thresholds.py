@@ -39,6 +39,14 @@ class Thresholds:
     thread_seconds: float = 0.002
     # Tables for more primes than this would outgrow the cache, so halves are combined in Python.
     crt_primes: int = 1024
+    # The smaller minors that a block of this many is expanded from stay in the cache.
+    minors_block: int = 2**18
+    # Assembling a kernel basis costs this many terms of expansion an entry.
+    kernel_basis_weight: int = 30
+    # A GPU thread takes a whole matrix up to this size, if its team's matrices fit shared memory.
+    device_thread_steps: int = 8
+    device_shared_bytes: int = 47 * 1024  # of 48 KiB; from sm_90 on the compiler reserves one
+    device_chunk_bytes: int = 2**25
     # For tests: take the smallest primes, so that unlucky ones really occur.
     tiny_primes: bool = False
 

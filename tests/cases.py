@@ -3,6 +3,7 @@
 import math
 import random
 from fractions import Fraction
+from itertools import combinations
 
 import numpy as np
 
@@ -144,3 +145,15 @@ def fraction_stack(rows, columns, seed=0):
     stack = np.frompyfunc(Fraction, 2, 1)(mixed_stack(rows, columns, seed=seed), denominators)
     stack[6, -1] = stack[6, 0] * Fraction(2, 3)
     return stack
+
+
+def check_minors(a, k, modulus=None, with_rows=(), with_columns=(), **keywords):
+    with_columns = [j for j in set(with_columns) if j < a.shape[2]]
+    rows, columns = (
+        [set(required) <= set(subset) for subset in combinations(range(n), k)]
+        for n, required in zip(a.shape[1:], (with_rows, with_columns))
+    )
+    expected = np.array([ref.minors(x, k) for x in a.tolist()], object)[:, rows][:, :, columns]
+    found = be.minors(a, k, modulus=modulus, with_rows=with_rows, with_columns=with_columns, **keywords)
+    assert found.tolist() == (expected if modulus is None else expected % modulus).tolist()
+    assert_narrow(found)

@@ -6,12 +6,12 @@ import flint
 import numpy as np
 import pytest
 import sympy
-from cases import check_all, check_det, check_rank, check_solve, mixed_stack
 from scipy.linalg import hadamard
 
 import batchelim as be
 from batchelim import _bounds
 from batchelim._primes import is_prime, primes_for
+from cases import check_all, check_det, check_rank, check_solve, mixed_stack
 
 
 @pytest.mark.parametrize("method", ["auto", "bareiss", "modular"])
@@ -38,7 +38,9 @@ def test_closed_formula_at_its_limits(limits, n, bits):
 def test_longest_dot_products_at_each_arithmetic_limit(limits, method, n):
     """L U, with every factor at half the modulus, makes each sum as large as it can be."""
     small = _bounds.small_limit(n + 2)
-    for p in map(sympy.prevprime, [small + 1, small + 200, _bounds.WIDE_LIMIT, _bounds.WIDE_LIMIT + 200, 2**63 + 99, 2**64]):
+    for p in map(
+        sympy.prevprime, [small + 1, small + 200, _bounds.WIDE_LIMIT, _bounds.WIDE_LIMIT + 200, 2**63 + 99, 2**64]
+    ):
         eye, half = np.eye(n, dtype=int).astype(object), np.full((n, n), p // 2, object)
         stack = np.array([(eye + np.tril(s * half, -1)) @ (eye + np.triu(half, 1)) % p for s in (1, -1)])
         assert be.det(stack, modulus=p, method=method).tolist() == [1, 1]
@@ -58,7 +60,7 @@ def test_every_way_to_bound_minors_is_a_bound():
     words = stack.astype(np.int64)
     by_lanes = _bounds.minor_bits(words, none, 3)
     assert all(int(x) <= 2**bits for x, bits in zip(largest, by_lanes))
-    assert np.allclose(by_lanes, _bounds._minor_bits_by_arrays(words, none, 3, 0))
+    assert np.allclose(by_lanes, _bounds.minor_bits_by_arrays(words, none, 3, 0))
     assert (_bounds.minor_bits_from_lengths(np.frexp(words)[1], none, 3) >= by_lanes).all()
 
 

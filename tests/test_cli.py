@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from cases import mixed_stack
 
 import batchelim as be
 from batchelim._cli.operations import OPERATIONS
+from cases import mixed_stack
 
 COMMAND = [sys.executable, "-m", "batchelim"]
 TWO = "1 2\n3 4\n\n1 2\n2 4\n"

@@ -2,11 +2,13 @@
 
 import gzip
 import json
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 import batchelim as be
+import batchelim_ref as ref
 
 
 @pytest.fixture
@@ -47,3 +49,60 @@ def test_ranks(corpus, method):
 def test_polytope_lists(corpus):
     assert be.rank(be.read(corpus / "palp/ks-dim3.txt")).tolist() == [3] * 4319
     assert be.rank(be.read(corpus / "palp/ks2-n36.txt")).tolist() == [4] * 36
+
+
+def test_knot_torsion(knots):
+    matrices, records = knots
+    diagonals = be.smith_form([v + v.T for v in matrices]).diagonal
+    assert [d[d > 1].tolist() or [1] for d in diagonals] == [record["torsion"] for record in records]
+
+
+def test_smith_forms(corpus):
+    forms = [(be.smith_form(a).diagonal.tolist(), x["smith"]) for a, x in published(corpus) if "smith" in x]
+    assert len(forms) == 5
+    assert all(found == expected for found, expected in forms)
+
+
+@pytest.mark.parametrize("name", ["333", "cuww1", "cuww5", "grin"])
+def test_integer_kernels(corpus, name):
+    a, basis = be.read(corpus / f"4ti2/{name}.mat"), be.read(corpus / f"4ti2/{name}.lat.chk")
+    assert np.array_equal(be.hermite_form(be.solution_set(a, [0] * len(a)).kernel).h, be.hermite_form(basis).h)
+
+
+@pytest.mark.parametrize("name", ["33", "44", "ppi3"])
+def test_circuits_from_maximal_minors(corpus, name):
+    def primitive(vector):
+        return tuple(vector // np.gcd.reduce(vector) * np.sign(vector[np.flatnonzero(vector)[0]]))
+
+    form = be.echelon(be.read(corpus / f"4ti2/{name}.mat"))
+    (rank, n), circuits = form.matrix[: form.rank].shape, set()
+    minors = dict(zip(combinations(range(n), rank), be.maximal_minors(form.matrix[:rank])))
+    for support in combinations(range(n), rank + 1):
+        vector = np.zeros(n, int)
+        vector[list(support)] = [(-1) ** t * minors[support[:t] + support[t + 1 :]] for t in range(rank + 1)]
+        circuits |= {primitive(vector)} if vector.any() else set()
+    assert circuits == set(map(primitive, be.read(corpus / f"4ti2/{name}.cir.chk")))
+
+
+@pytest.fixture
+def worked_examples(corpus):
+    return json.loads((corpus.parent / "cases/worked-examples.json").read_text())
+
+
+def test_worked_examples(worked_examples):
+    for case in worked_examples:
+        a, modulus = case.get("a"), case.get("modulus")
+        if case["op"] == "maximal_minors":
+            assert be.maximal_minors(a).tolist() == ref.maximal_minors_by_relations(a) == case["minors"]
+        elif case["op"] == "smith_form":
+            assert be.smith_form(a, modulus=modulus).diagonal.tolist() == case["diagonal"]
+        elif case["op"] == "hermite_form":
+            assert be.hermite_form(a, style=case["style"]).h.tolist() == case["h"]
+        elif case["op"] == "solution_set" and modulus:
+            found = be.solution_set(a, case["b"], modulus=modulus)
+            listed = sorted(x.tolist() for x in found.solutions())
+            assert (found.count, len(listed), listed) == (case["count"], case["count"], case.get("solutions", listed))
+        elif case["op"] == "solution_set":
+            found = be.solution_set(a, case["b"])
+            assert (a @ found.particular).tolist() == case["b"]
+            assert np.array_equal(be.hermite_form(found.kernel).h, be.hermite_form(case["kernel"]).h)

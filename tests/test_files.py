@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from cases import fraction_stack, mixed_stack
 
 import batchelim as be
 from batchelim._io.writing import FORMATS
+from cases import fraction_stack, mixed_stack
 
 MATRIX = [[1, -2, 3], [4, 5, -6], [7, 8, 1000]]
 ONE_ONLY = {"mtx", "sms", "4ti2", "normaliz"}
@@ -194,7 +194,9 @@ def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, read, format):
         data = bytearray(gzip.compress(original) if chance.random() < 0.1 else original)
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(data) + 1)
-            data[at : at + chance.choice([0, 1, 1, 5])] = chance.choices(b"0199 -,;:[]{}()\"'\n\n.e/#\\\0\xff", k=chance.randrange(3))
+            data[at : at + chance.choice([0, 1, 1, 5])] = chance.choices(
+                b"0199 -,;:[]{}()\"'\n\n.e/#\\\0\xff", k=chance.randrange(3)
+            )
         try:
             outcomes.add(type(read(bytes(data), limits=be.Limits(entries=10**5))))
         except be.FormatError as error:

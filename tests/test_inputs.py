@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from cases import check_det, check_rank, mixed_stack
 
 import batchelim as be
 import batchelim_ref as ref
+from cases import check_det, check_rank, mixed_stack
 
 STACK = mixed_stack(5, 5, bits=2, count=24).astype(np.int64) + 4
 DETS = [ref.det(x) for x in STACK.tolist()]
@@ -23,7 +23,14 @@ def test_layouts_and_read_only_input(limits, tmp_path):
     np.save(tmp_path / "a.npy", STACK)
     unaligned = np.frombuffer(b"\0" + STACK.tobytes(), np.int64, offset=1).reshape(STACK.shape)
     spread = np.repeat(STACK, 2, axis=2)[:, :, ::2]
-    for stack in np.load(tmp_path / "a.npy", "r"), unaligned, spread, np.asfortranarray(STACK), STACK.tolist(), list(STACK):
+    for stack in (
+        np.load(tmp_path / "a.npy", "r"),
+        unaligned,
+        spread,
+        np.asfortranarray(STACK),
+        STACK.tolist(),
+        list(STACK),
+    ):
         assert be.det(stack).tolist() == DETS
         assert np.array_equal(stack, STACK)
     grid = STACK.reshape(2, 3, 4, 5, 5).swapaxes(0, 2)[::-1]

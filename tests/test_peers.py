@@ -3,11 +3,11 @@
 import flint
 import numpy as np
 import pytest
-from cases import SHAPES, mixed_stack
 
 import batchelim as be
 import batchelim_ref as ref
 from batchelim._bench.peers import pari_matrices, peers_for
+from cases import SHAPES, mixed_stack
 
 
 @pytest.mark.parametrize("shape", SHAPES)

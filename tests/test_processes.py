@@ -104,7 +104,9 @@ def test_an_upgrade_never_runs_stale_code(tmp_path, installed):
         assert {line[0] for line in pool.map(lambda _: python(PROBE, **installed), range(2))} == {"4"}
     assert python(PROBE, **installed) == "4 1"
     callee = tmp_path / "batchelim_kernels/cpu/words.py"
-    callee.write_text(callee.read_text().replace("builder.add(wide_product(builder, u", "builder.sub(wide_product(builder, u"))
+    callee.write_text(
+        callee.read_text().replace("builder.add(wide_product(builder, u", "builder.sub(wide_product(builder, u")
+    )
     assert python(PROBE, **installed) == "1 0"
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from . import operations
+from . import diagnostics, minors, operations
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="batchelim", description="Exact linear algebra over stacks of matrices.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"batchelim {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="OPERATION")
-    operations.register(commands)
+    for module in operations, minors, diagnostics:
+        module.register(commands)
     return parser
 
 

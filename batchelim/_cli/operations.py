@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import batchelim
 
+from .._devices import open_device
 from .._io.atomic import output
 from .._jobs import Progress
 from .._options import checked
@@ -20,7 +21,6 @@ class Operation(NamedTuple):
     square: bool = False
     system: bool = False
     own_flags: tuple[str, ...] = ()
-    has_method: bool = True
 
 
 OPERATIONS = {
@@ -33,17 +33,22 @@ OPERATIONS = {
     "nullspace": Operation("kernel bases, as rows"),
     "echelon": Operation("fraction-free echelon forms", own_flags=("reduced",)),
     "rref": Operation("reduced row echelon forms"),
+    "hermite_form": Operation("Hermite forms", own_flags=("transform", "style")),
+    "smith_form": Operation("the diagonals of Smith forms", own_flags=("transform",)),
+    "howell_form": Operation("Howell forms modulo T"),
+    "solution_set": Operation("all integer solutions of a x = b, or all modulo T", system=True),
 }
 _OWN_FLAGS: dict[str, dict[str, Any]] = {
     "reduced": {"action": "store_true", "help": "eliminate above the pivots too"},
+    "transform": {"action": "store_true", "help": "also give the unimodular transforms"},
+    "style": {"choices": ["row", "column"], "default": "row"},
 }
 
 
-def add_computing_flags(parser: argparse.ArgumentParser, has_method: bool = True) -> None:
+def add_computing_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--modulus", type=flags.integer, metavar="T", help="such as 26 or 2^61-1")
     parser.add_argument("--device", metavar="D", help="cpu (default), cuda or cuda:N")
-    if has_method:
-        parser.add_argument("--method", default="auto", help="auto (default), bareiss, modular or dichotomy")
+    parser.add_argument("--method", default="auto", help="auto (default), bareiss, modular or dichotomy")
     parser.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
     parser.add_argument("--memory", type=flags.integer, metavar="BYTES", help="working memory; default: 2^28")
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
@@ -54,14 +59,16 @@ def add_computing_flags(parser: argparse.ArgumentParser, has_method: bool = True
 def keywords_of(arguments: argparse.Namespace) -> dict[str, Any]:
     names = ("modulus", "device", "method", "threads", "memory")
     keywords = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
-    checked(**(keywords | {"method": "auto"} if arguments.command == "echelon" else keywords))
+    options = checked(**(keywords | {"method": "auto"} if arguments.command == "echelon" else keywords))
+    if options.on_gpu and not getattr(arguments, "scheduler", None):
+        open_device(arguments.device)
     return keywords
 
 
-def progress_for(arguments: argparse.Namespace) -> Progress:
+def progress_for(arguments: argparse.Namespace, unit: str = "matrices") -> Progress:
     """A bar would garble results that go to the same terminal."""
     fits = sys.stderr.isatty() and (arguments.output is not None or not sys.stdout.isatty())
-    return Progress(None, fits if arguments.progress is None else arguments.progress)
+    return Progress(None, fits if arguments.progress is None else arguments.progress, unit)
 
 
 def located(function: Callable[..., Any], piece: feed.Piece, *operands: Any) -> Any:
@@ -122,7 +129,7 @@ def register(commands: Any) -> None:
         else:
             parser.add_argument("files", metavar="FILE", nargs="+", help="matrix files, or - for standard input")
         for flag in operation.own_flags:
-            parser.add_argument("-k" if flag == "k" else f"--{flag}", **_OWN_FLAGS[flag])
-        add_computing_flags(parser, operation.has_method)
+            parser.add_argument(f"--{flag}", **_OWN_FLAGS[flag])
+        add_computing_flags(parser)
         parser.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster")
         parser.set_defaults(run=partial(_run, name))

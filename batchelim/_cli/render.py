@@ -9,7 +9,8 @@ import numpy as np
 from batchelim_kernels.forms import Array
 
 from .._integers import fractions
-from .._io.texts import declaration, json_text, rows_text
+from .._io.numerals import number_text
+from .._io.texts import json_text, rows_text
 from .._results import Result
 
 
@@ -33,7 +34,10 @@ def _blocks(member: Any) -> Iterator[tuple[str, Array]]:
     else:
         parts = {name: value for name, value in fields.items() if np.ndim(value) and name not in member._counts}
         for name, value in parts.items():
-            yield name if len(parts) > 1 else "", np.atleast_2d(value)
+            count = (
+                f", of {number_text(fields['count'])} solutions" if name == "particular" and "count" in fields else ""
+            )
+            yield name + count if len(parts) > 1 else "", np.atleast_2d(value)
 
 
 class Renderer:
@@ -64,7 +68,7 @@ class Renderer:
                 continue
             for comment, matrix in _blocks(member):
                 text = (f"# {comment}\n" if comment else "") + rows_text(matrix, self._delimiter)
-                self._put(text, "\n", "" if self._begun or self._format == "text" else declaration("csv", matrix, True))
+                self._put(text, "\n", "# format: csv-stack\n" if self._format == "csv" else "")
 
     def close(self) -> None:
         if self._format == "json":

@@ -23,7 +23,8 @@ def _replacing(target: Path) -> Iterator[Any]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        error.filename = str(target) if error.filename in (None, str(draft)) else error.filename
+        if error.errno and error.filename in (None, str(draft)):
+            error.filename = str(target)
         raise
     finally:
         draft.unlink(missing_ok=True)

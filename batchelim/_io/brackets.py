@@ -92,7 +92,8 @@ class _Parser:
 
     def _from_fields(self, fields: dict[str, Any]) -> Iterator[tuple[Array, int]]:
         key = self.source.settings.key
-        candidates = [name for name, value in fields.items() if isinstance(value, tuple) and value[0]]
+        lists = [name for name, value in fields.items() if isinstance(value, tuple)]
+        candidates = [name for name in lists if fields[name][0]] or lists
         if key is None and "numerator" in fields and "denominator" in fields:
             key = "numerator"
         if key is None and len(candidates) != 1:
@@ -157,7 +158,7 @@ class _Parser:
                 rows, entries, semicolons = [*rows, entries] if entries or rows else [], [], True
             elif kind not in ",;" or (kind == "," and previous in (",", opener)):
                 raise ValueError("an entry is missing" if kind == "," else f"unexpected {shown(kind)}")
-            previous = kind
+            previous = _CLOSERS.get(kind, kind)
             if not closer and entries:
                 raise ValueError(f"{shown(str(entries[0]))} stands outside any bracket")
         else:
@@ -182,5 +183,5 @@ class _Parser:
 
 def read_brackets(source: Source) -> Iterator[Batch]:
     """Rows that stand side by side outside any bracket, as PARI prints them, make one matrix."""
-    source.settings = source.settings._replace(decimal=source.settings.decimal or ".")
+    source.settings = source.settings._replace(decimal=".", shortest=True)
     return batched(_Parser(source).group("", 0))

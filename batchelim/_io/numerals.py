@@ -54,7 +54,7 @@ def _ungrouped(text: str, point: str | None) -> str:
     return grouped[1].replace(grouped[2], "") + (grouped[3] or "")
 
 
-def parse_number(text: str, limits: Limits, point: str | None = None) -> int | Fraction:
+def parse_number(text: str, limits: Limits, point: str | None = None, shortest: bool = False) -> int | Fraction:
     """An integer, a fraction p/q, or a decimal that is surely a whole number. `point` is the decimal mark, if known."""
     if _PLAIN.fullmatch(text):
         return parse_integer(text, limits)
@@ -73,7 +73,8 @@ def parse_number(text: str, limits: Limits, point: str | None = None) -> int | F
     if missing < 0 and digits[missing:].strip("0"):
         raise ValueError(f"{shown(text)} is not an integer; write a fraction as p/q")
     value = parse_integer(sign + digits[: len(digits) + min(0, missing)], limits)
-    if missing > 0 or ((mark or exponent) and abs(value) > 2**53):
+    value *= 10 ** min(max(missing, 0), 17)
+    if (missing > 0 and not shortest) or ((mark or exponent) and abs(value) > 2**53):
         raise ValueError(f"{shown(text)} may have been rounded; write out all its digits")
     return value
 

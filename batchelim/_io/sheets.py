@@ -26,6 +26,8 @@ class Row(NamedTuple):
 def is_data(cells: list[str]) -> bool:
     """Mostly values, perhaps after a label."""
     values = sum(map(looks_numeric, cells))
+    if len(cells) == 2 and not looks_numeric(cells[0]):  # such as "Results 2024"
+        return False
     return 0 < 2 * values >= sum(map(bool, cells)) and not _TITLE.match(cells[0]) and not _is_numbering(cells)
 
 
@@ -64,10 +66,8 @@ class Sheet:
             _TITLE.match(cells[0]) and not (below and _TITLE.match(below[0].cells[0]))
         ):
             return True
-        if not below:
+        if not below or len(cells) != len(below[-1].cells):
             return not is_data(cells)
-        if len(cells) != len(below[-1].cells):
-            return not is_data(cells) or (not looks_numeric(cells[0]) and len(cells) < 3)
         firsts = [row.cells[0] for row in below]
         return not cells[0] and ((_is_numbering(cells) and _counts_up(firsts)) or _are_names(firsts))
 

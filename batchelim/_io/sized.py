@@ -77,7 +77,7 @@ def read_matrix_market(source: Source) -> Iterator[Batch]:
     if mirror and m != n:
         raise ValueError(f"a {banner[4]} matrix cannot be {m} x {n}")
     matrix = _Sparse(m, n, source)
-    source.settings = source.settings._replace(decimal=".")
+    source.settings = source.settings._replace(decimal=".", shortest=True)
     if dense:
         values = (value for cells in rows for value in source.entries(cells))
         for j in range(1, n + 1):

@@ -49,6 +49,7 @@ class Settings(NamedTuple):
     limits: Limits = Limits()
     decimal: str | None = None
     key: str | None = None
+    shortest: bool = False  # a program wrote floats in full, so 1E3 has lost no digits
     square: bool = False  # only square matrices are of use, which settles one ambiguity
     entry: Callable[[str], Any] | None = None  # reads entries that are not numbers
 
@@ -151,7 +152,7 @@ class Source:
             and not re.fullmatch(r"[-+\d.,]+[eE][-+]?\d+", text)
         ):
             return self.settings.entry(text)
-        return parse_number(text, self.limits, self.settings.decimal)
+        return parse_number(text, self.limits, self.settings.decimal, self.settings.shortest)
 
     def entries(self, cells: Sequence[str], first_column: int = 1) -> list[Any]:
         joined = "".join(cells)

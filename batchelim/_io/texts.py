@@ -112,14 +112,17 @@ TEXTS: dict[str, tuple[Callable[[Array], str], str | None]] = {
 }
 
 
-def declaration(format: str, first: Array, several: bool) -> str:
-    """A comment that names the format, for a file whose first matrix alone would leave a reader in doubt."""
+def declaration(format: str, first: Array, parted: bool) -> str:
+    """A comment that names the format, for a file that would leave a reader in doubt.
+
+    `parted`: there are several matrices, not all square.
+    """
     m, n = first.shape
     if format in ("text", "csv", "tsv") and first.size:
         head = first[0].tolist() if n > 1 else first[:2, 0].tolist()
         if (n == 1 or (n == 2 and format != "csv")) and len(head) == 2 and head[1] == n and head[0] >= 0:
             return f"# format: {'text' if format == 'text' else 'csv-stack'}\n"
         numbered = m == n + 1 and head in (list(range(n)), list(range(1, n + 1)))
-        if format != "text" and (numbered or (several and m != n)):
+        if format != "text" and (numbered or parted):
             return "# format: csv-stack\n"
     return "# format: 4ti2\n" if (format, n) in (("4ti2", 2), ("normaliz", 1)) else ""

@@ -1,5 +1,6 @@
 """`write`."""
 
+import io
 import os
 from collections.abc import Iterator
 from itertools import chain
@@ -13,6 +14,7 @@ from batchelim_kernels.forms import Array
 from .._extras import require_extra
 from .._inputs import Ragged, Stack, as_stack
 from .._options import shown
+from .._resident import on_host
 from .atomic import output
 from .numerals import number_text
 from .texts import TEXTS, declaration
@@ -66,7 +68,7 @@ def write(path: Any, stack: Any, format: str | None = None) -> None:
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {shown(format)}")
     checked = as_stack(stack, "stack", None)
-    stacks = checked.members if isinstance(checked, Ragged) else [checked]
+    stacks = checked.members if isinstance(checked, Ragged) else [Stack(on_host(checked.array), checked.rational)]
     count, members = sum(part.count for part in stacks), _members(stacks)
     if format == "npy" and len(stacks) > 1:
         raise ValueError("a .npy file cannot hold matrices of different shapes; write .npz or text")
@@ -74,17 +76,20 @@ def write(path: Any, stack: Any, format: str | None = None) -> None:
         raise ValueError(f"the format {format} cannot hold an empty stack; write .npy")
     if format in TEXTS and TEXTS[format][1] is None and count > 1:
         raise ValueError(f"the format {format} holds one matrix, not {count}")
-    with output(path) as stream:
+    with output(path) as stream, io.BytesIO() as archive:  # a zip needs to seek
         if format == "npy":
             np.save(stream, _without_objects(stacks[0]), allow_pickle=False)
         elif format == "npz":
-            np.savez(stream, *map(_without_objects, stacks))
+            np.savez(archive, *map(_without_objects, stacks))
+            stream.write(archive.getbuffer())
         elif format == "xlsx":
-            _write_workbook(stream, members)
+            _write_workbook(archive, members)
+            stream.write(archive.getbuffer())
         else:
             (text_of, between), first = TEXTS[format], next(members)
+            parted = count > 1 and any(part.rows != part.columns for part in stacks)
             listed = format == "json" and count > 1
-            stream.write((declaration(format, first, count > 1) + "[" * listed).encode())
+            stream.write((declaration(format, first, parted) + "[" * listed).encode())
             for k, matrix in enumerate(chain([first], members)):
                 stream.write(((between or "") * (k > 0) + text_of(matrix)).encode())
             stream.write(b"]\n" if listed else b"\n" * (format == "json"))

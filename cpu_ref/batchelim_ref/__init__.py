@@ -2,22 +2,59 @@
 
 from .bareiss import Echelon, det, echelon, rank
 from .berkowitz import charpoly
+from .congruences import congruences_by_gauss, congruences_by_hermite, congruences_by_remainders, congruences_by_smith
 from .domains import INTEGERS, RATIONALS, Domain, prime_field
+from .euclidean import (
+    EUCLIDEAN_INTEGERS,
+    EuclideanDomain,
+    det_by_triangle,
+    hermite_form,
+    inverse_by_triangle,
+    smith_form,
+    triangularise,
+)
+from .minors import (
+    maximal_minors_by_backup,
+    maximal_minors_by_relations,
+    maximal_minors_one_off_square,
+    minors,
+    minors_by_row_relations,
+    minors_by_rows,
+    vanishing_maximal_minors,
+)
 from .systems import adjugate, inv, nullspace, rref, solve
 
 __all__ = [
+    "EUCLIDEAN_INTEGERS",
     "INTEGERS",
     "RATIONALS",
     "Domain",
     "Echelon",
+    "EuclideanDomain",
     "adjugate",
     "charpoly",
+    "congruences_by_gauss",
+    "congruences_by_hermite",
+    "congruences_by_remainders",
+    "congruences_by_smith",
     "det",
+    "det_by_triangle",
     "echelon",
+    "hermite_form",
     "inv",
+    "inverse_by_triangle",
+    "maximal_minors_by_backup",
+    "maximal_minors_by_relations",
+    "maximal_minors_one_off_square",
+    "minors",
+    "minors_by_row_relations",
+    "minors_by_rows",
     "nullspace",
     "prime_field",
     "rank",
     "rref",
+    "smith_form",
     "solve",
+    "triangularise",
+    "vanishing_maximal_minors",
 ]

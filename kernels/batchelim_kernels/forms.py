@@ -55,6 +55,10 @@ class Eliminated(NamedTuple):
     trace: Array
     matrix: Array
 
+    def by_moduli(self, moduli: int) -> "Eliminated":
+        """With the axis of (modulus, member) pairs split in two."""
+        return Eliminated(*(part.reshape(moduli, len(part) // moduli, *part.shape[1:]) for part in self))
+
     @classmethod
     def empty(cls, task: Task, leading: tuple[int, ...], dtype: Any, xp: Any = np) -> "Eliminated":
         return cls(

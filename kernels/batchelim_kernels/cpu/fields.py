@@ -4,13 +4,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from ..forms import Array
 from .arithmetic import Exact, Small, Wide, Word
 from .jit import inline
-from .vectors import FLOATS, ROUNDER, Value, emits, filled, fma, mask_of, select
+from .vectors import FLOATS, ROUNDER, Value, broadcast, emits, filled, fma, mask_of, select
 from .words import divisor
 
 
@@ -65,6 +66,18 @@ def open_field(_: Any, moduli: Value, which: Value) -> Value:
         return arithmetic.open(builder, table.data, context.make_array(which)(context, builder, arguments[1]).data)
 
     return arithmetic.field(moduli, which), generate
+
+
+@intrinsic
+def admit(_: Any, field: Value, number: Value) -> Value:
+    """An int64, reduced, in every lane."""
+    arithmetic = field.arithmetic
+
+    def emit(b: Any, field_: Value, x: Value) -> Value:
+        lanes = broadcast(b, ir.VectorType(x.type, arithmetic.vector.llvm.count), x)
+        return arithmetic.reduce(b, field_, arithmetic.admit(b, field_, lanes))
+
+    return emits(arithmetic.vector, (field, types.int64), emit)
 
 
 @intrinsic

@@ -127,6 +127,31 @@ def store_integers(_: Any, array: Value, position: Value, vector: Value) -> Valu
 
 
 @intrinsic
+def store_lane(_: Any, array: Value, position: Value, vector: Value) -> Value:
+    """Write the first lane to one item."""
+
+    def emit(builder: Any, data: Value, i: Value, value: Value) -> None:
+        builder.store(builder.extract_element(value, I32(0)), builder.gep(data, [i]))
+
+    return emits(types.void, (array, types.int64, vector), emit)
+
+
+@intrinsic
+def gather(_: Any, array: Value, base: Value, indices: Value, position: Value) -> Value:
+    """Lane l gets item `base + indices[position + l]`."""
+    kind = vector_of(array)
+
+    def emit(b: Any, data: Value, start: Value, table: Value, i: Value) -> Value:
+        value, data, table = kind.llvm(ir.Undefined), b.gep(data, [start]), b.gep(table, [i])
+        for lane in range(kind.llvm.count):
+            index = b.zext(b.load(b.gep(table, [I64(lane)])), I64)
+            value = b.insert_element(value, b.load(b.gep(data, [index])), I32(lane))
+        return value
+
+    return emits(kind, (array, types.int64, indices, types.int64), emit)
+
+
+@intrinsic
 def prefetch(_: Any, array: Value, position: Value) -> Value:
     """Ask for an item's line in the second-level cache. Any position is safe."""
 

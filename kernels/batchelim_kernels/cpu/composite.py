@@ -1,0 +1,90 @@
+"""`howell`, compiled for word-size moduli. Each member may have its own modulus."""
+
+import numpy as np
+
+from ..forms import Array
+from ..howell import Ring, Value, ported
+from .jit import helper, inline, kernel
+from .words import multiply_add_modulo
+
+u32, u64 = np.uint32, np.uint64
+_SHORT = u64(2**16)
+
+
+def ring(modulus: int) -> tuple[int, int, int]:
+    """Short moduli bring Barrett's 32-bit reciprocal, others what `words.divisor` gives."""
+    shift = 64 - modulus.bit_length()
+    if modulus <= _SHORT:
+        return modulus, 0, 2**32 // modulus
+    return (0, 0, 0) if shift < 0 else (modulus, shift, (2**128 - 1) // (modulus << shift) - 2**64)
+
+
+@inline
+def _is_short(ring: Ring) -> bool:
+    return ring[0] - u64(1) < _SHORT
+
+
+@inline
+def _short_remainder(ring: Ring, x: Value) -> Value:
+    rest = u32(x - u32(u64(u32(x)) * u64(u32(ring[2])) >> u64(32)) * u32(ring[0]))
+    return u64(min(rest, u32(rest - u32(ring[0]))))
+
+
+@inline
+def _multiply_add(ring: Ring, x: Value, y: Value, z: Value) -> Value:
+    if _is_short(ring):
+        return _short_remainder(ring, x * y + z)
+    return multiply_add_modulo(ring, x, y, z) if ring[0] else x * y + z
+
+
+@inline
+def _admit(ring: Ring, x: int) -> Value:
+    size = u64(0) - u64(x) if x < 0 else u64(x)
+    size = size % ring[0] if ring[0] and size >= ring[0] else size
+    return ring[0] - size if x < 0 and size else size
+
+
+@helper
+def _add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
+    if step == 1 and _is_short(ring):  # this loop vectorises
+        for k in range(u64(count)):
+            w[u64(target) + k] = _short_remainder(
+                ring, u64(u32(w[u64(source) + k])) * u64(u32(factor)) + w[u64(target) + k]
+            )
+    else:
+        for k in range(count):
+            w[u64(target + k * step)] = _multiply_add(
+                ring, w[u64(source + k * step)], factor, w[u64(target + k * step)]
+            )
+
+
+_ported = ported(helper, word=u64, admit=_admit, multiply_add=_multiply_add, add_multiple=_add_multiple)
+_howell, _solve, _smith = _ported.howell, _ported.solve, _ported.smith
+
+
+@inline
+def _ring_of(rings: Array, member: int) -> Ring:
+    k = member if len(rings) > 1 else 0
+    return rings[k, 0], rings[k, 1], rings[k, 2]
+
+
+@kernel
+def howell(rings: Array, a: Array, w: Array, rows: Array, out: Array) -> None:
+    for k in range(len(a)):
+        _howell(_ring_of(rings, k), a[k], w, rows, out[k])
+
+
+@kernel
+def solve(rings: Array, a: Array, b: Array, w: Array, rows: Array, x: Array, kernel: Array, facts: Array) -> None:
+    for k in range(len(a)):
+        facts[k, 0], facts[k, 1] = _solve(_ring_of(rings, k), a[k], b[k if len(b) > 1 else 0], w, rows, x[k], kernel[k])
+
+
+@kernel
+def smith(rings: Array, w: Array, m: int, n: int, height: int, width: int) -> None:
+    """Each row of `w` comes as int64 and leaves as residues."""
+    for k in range(len(w)):
+        ring = _ring_of(rings, k)
+        for j in range(w.shape[1]):
+            w[k, j] = _admit(ring, np.int64(w[k, j]))
+        _smith(ring, w[k], m, n, height, width)

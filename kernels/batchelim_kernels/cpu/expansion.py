@@ -1,0 +1,99 @@
+"""All maximal minors by Laplace's expansion: those of the last j rows give those of the last j + 1, in j + 1 terms each.
+
+Lanes take consecutive subsets, so one large matrix fills them as well as many small ones. Nothing is divided.
+"""
+
+import numpy as np
+
+from ..forms import Array
+from ..subsets import binomials
+from .fields import Moduli, admit, begin, finish, minus, negate, open_field, positive
+from .jit import frozen, helper, kernel
+from .tiles import Lanes, lanes_of, workspace
+from .vectors import gather, lane_count, splat, store, store_integers, store_lane
+
+_RUN = 256  # subsets whose indices are worked out together, and then serve every matrix of a group
+
+
+@helper
+def _index_run(subset: Array, size: int, n: int, choose: Array, count: int, columns: Array, smaller: Array) -> None:
+    """For `count` subsets from `subset` on, each term's column, plus n where it is added, and its smaller minor."""
+    last, k = size - 1, 0
+    while k < count:
+        position = choose[last, n] - 1
+        for t in range(1, size):
+            position -= choose[size - t, n - 1 - subset[t]]
+        length = min(count - k, n - subset[last])  # only the last column changes along this stretch
+        for t in range(last):
+            at, column = np.uint64(t * _RUN + k), subset[t] + (0 if t & 1 else n)
+            for step in range(length):
+                columns[at], smaller[at] = column, position + step
+                at += np.uint64(1)
+            position += choose[last - t, n - 1 - subset[t + 1]] - choose[last - t, n - 1 - subset[t]]
+        for step in range(length):
+            at = np.uint64(last * _RUN + k + step)
+            columns[at], smaller[at] = subset[last] + step + (0 if last & 1 else n), position
+        k += length
+        subset[last] += length
+        if subset[last] == n:
+            t = last
+            while t > 0 and subset[t] >= n - size + t:
+                t -= 1
+            subset[t] += 1
+            for later in range(t + 1, size):
+                subset[later] = subset[later - 1] + 1
+
+
+@kernel
+def _expand(
+    moduli: Moduli, a: Array, scales: Array, choose: Array, group: int, pitch: int, subset: Array, columns: Array,
+    smaller: Array, tile: Array, lanes: Lanes, out: Array
+) -> None:  # fmt: skip
+    """The tile holds, for each pair of a group, two levels of `pitch` minors and its current row with both signs."""
+    members, order, n = a.shape[1:]
+    step, pairs = lane_count(tile), len(scales)
+    rows = 2 * group * pitch
+    for first in range(0, pairs, group):
+        for size in range(1, order + 1):
+            for t in range(size):
+                subset[t] = t
+            for start in range(0, choose[size, n], _RUN):
+                count = min(_RUN, choose[size, n] - start)
+                _index_run(subset, size, n, choose, count, columns, smaller)
+                for pair in range(first, min(first + group, pairs)):
+                    if not scales[pair]:
+                        continue
+                    modulus, slot = pair // members if len(moduli.table) > 1 else 0, pair - first
+                    for lane in range(step):
+                        lanes.modulus[lane] = modulus
+                    field, row = open_field(moduli, lanes.modulus), rows + slot * 2 * n
+                    below, level = (2 * slot + (size + 1) % 2) * pitch, (2 * slot + size % 2) * pitch
+                    if start == 0:
+                        entries = a[modulus if len(a) > 1 else 0, pair - modulus * members, order - size]
+                        for j in range(n):
+                            store_lane(tile, row + j, admit(field, entries[j]))
+                            store_lane(tile, row + n + j, negate(field, admit(field, entries[j])))
+                        if size == 1:
+                            store_lane(tile, below, admit(field, scales[pair]))
+                    for k in range(0, count, step):
+                        total = begin(field, splat(tile, 0))
+                        for at in range(k, k + size * _RUN, _RUN):
+                            total = minus(total, gather(tile, row, columns, at), gather(tile, below, smaller, at))
+                        if size == order:
+                            store_integers(out, pair * out.shape[1] + start + k, positive(field, finish(field, total)))
+                        else:
+                            store(tile, (level + start + k) // step, finish(field, total))
+
+
+def maximal_minors(moduli: Moduli, a: Array, scales: Array, cache_bytes: int) -> Array:
+    """int64 (moduli, members, subsets), times `scales` (moduli, members), from (moduli or 1, members, order, n)."""
+    (order, n), step = a.shape[2:], lanes_of(moduli)
+    choose = binomials(n, order)
+    count, pitch = int(choose[order, n]), -(-int(choose[:order, n].max()) // step) * step
+    group = min(scales.size, max(8, cache_bytes // (16 * (pitch + n))))
+    out = np.zeros((scales.size, count + -count % step), np.int64)
+    # Lanes past the last subset use stale indices, which stay inside the tile.
+    indices = np.empty(order, np.int64), *np.zeros((2, order * _RUN), np.int32)
+    scratch = workspace(moduli, 2 * group * (pitch + n) // step + 1)
+    _expand(moduli, frozen(a), frozen(scales).reshape(-1), choose, group, pitch, *indices, *scratch, out)
+    return out[:, :count].reshape(*scales.shape, count)

@@ -1,0 +1,45 @@
+"""`howell.solve` for a word-size modulus, a thread for each member."""
+
+from typing import Any
+
+import numpy as np
+
+from ..forms import Array
+from ..howell import ported
+from .arithmetic import WORD, multiply_add_modulo
+from .elementwise import item
+from .target import device, launchable
+
+TEAM = 64
+u64 = np.uint64
+
+
+@device
+def quotient(x: Any, y: Any) -> Any:
+    """By shifts and subtractions: the quotients of a gcd are short, and the GPU has no 64-bit divider."""
+    result, shift = u64(0), 0
+    while shift < 63 and x >> u64(shift + 1) >= y:
+        shift += 1
+    while shift >= 0:
+        if x >> u64(shift) >= y:
+            x, result = x - (y << u64(shift)), result | u64(1) << u64(shift)
+        shift -= 1
+    return result
+
+
+_solve = ported(device, word=u64, admit=WORD.admit, quotient=quotient, multiply_add=multiply_add_modulo).solve
+_SIGNATURE = "uint64[::1], int64[:, :, ::1], int64, uint64[:, ::1], int64[:, ::1], uint64[:, :, ::1], uint64[:, :, ::1]"
+
+
+@launchable("solve-composite", _SIGNATURE + ", int64, int64[:, ::1]", TEAM)
+def solve(
+    ring: Array, ab: Array, n: int, w: Array, rows: Array, x: Array, kernel: Array, room: int, facts: Array
+) -> None:
+    """The member is the last axis of both workspaces, so that threads in step touch neighbouring words."""
+    k = item()
+    if k < len(ab):
+        system = ab[k]
+        found = _solve(
+            (ring[0], ring[1], ring[2]), system[:, :n], system[:, n:], w[:, k], rows[:, k], x[k], kernel[k, :room]
+        )
+        facts[k, 0], facts[k, 1] = found

@@ -1,0 +1,156 @@
+"""Fraction-free elimination in shared memory: a thread, or a block, for each (modulus, member) pair.
+
+Over Z each step divides by the previous pivot, as in Bareiss's method. Modulo a prime it does not: the matrix is then
+Bareiss's times a known factor, which one inversion removes at the end.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..forms import DET, ECHELON, REDUCED, SOLVED, Array
+from .arithmetic import ARITHMETICS, EXACT, Arithmetic, Ring, exact_divisor
+from .target import cuda, device, from_dtype, launchable
+
+THREAD_TEAM, BLOCK_TEAM = 64, 256
+
+
+@device
+def _no_wait() -> None:
+    pass
+
+
+@device
+def _wait_for_block() -> None:
+    cuda.syncthreads()
+
+
+def _eliminator(arithmetic: Arithmetic, wait: Any) -> Any:
+    """The elimination by a team whose threads each take the rows from `i0` by `di` and the columns from `j0` by `dj`."""
+    exact, value = arithmetic is EXACT, arithmetic.value
+    admit, export, times, cross, invert = arithmetic[3:]
+
+    @device
+    def eliminate(ring: Ring, shape: Any, work: Array, place: Any, team: Any, pair: int, out: Any, spread: Any) -> None:
+        form, rows, columns, width, monic = shape
+        (base, down, across), (i0, di, j0, dj), (ranks, minors, trace, matrix) = place, team, out
+        leader, steps, zero, one = i0 == 0 and j0 == 0, min(rows, columns), value(0), admit(ring, 1)
+        factor, last, by = one, one, exact_divisor(1) if exact else ring  # last: the factor times the last true pivot
+        k, odd = 0, False
+        for column in range(columns):
+            found = k
+            while found < rows and work[base + found * down + column * across] == zero:
+                found += 1
+            if found == rows:
+                if form == DET or k == rows:
+                    break
+                continue
+            top = base + k * down
+            if found != k:
+                wait()
+                j, odd = j0, not odd
+                while i0 == 0 and j < width:
+                    upper, lower = top + j * across, base + found * down + j * across
+                    work[upper], work[lower] = work[lower], work[upper]
+                    j += dj
+                wait()
+            if leader and form >= ECHELON:
+                trace[(pair * steps + k) * 2], trace[(pair * steps + k) * 2 + 1] = column - k, found - k
+            pivot, i = work[top + column * across], i0 + (0 if form >= REDUCED else k + 1)
+            while i < rows:
+                row, j = base + i * down, j0 + (0 if i < k else column + 1)
+                multiple = work[row + column * across]
+                while i != k and j < width:
+                    if j != column:
+                        work[row + j * across] = cross(
+                            by, pivot, work[row + j * across], multiple, work[top + j * across]
+                        )
+                    j += dj
+                i += di
+            wait()
+            i = i0
+            while form >= ECHELON and i < rows:
+                row, j = base + i * down, j0
+                if i > k or (i < k and form >= REDUCED):
+                    if j0 == 0:
+                        work[row + column * across] = zero
+                elif not exact:  # rows that the step left alone take on the new factor too
+                    while j < width:
+                        work[row + j * across] = times(ring, work[row + j * across], last)
+                        j += dj
+                i += di
+            if form >= ECHELON:
+                wait()
+            if exact:
+                last, by = pivot, exact_divisor(pivot)
+            else:
+                factor, last = times(ring, factor, last), times(ring, last, pivot)
+            k += 1
+
+        scale, minor = one, last
+        if not exact:
+            inverse = invert(ring, times(ring, factor, last))
+            scale = times(ring, inverse, last)
+            minor = times(ring, last, scale)
+            scale = times(ring, inverse, factor) if monic else scale
+        if leader:
+            if form == DET and odd:
+                minor = cross(exact_divisor(1) if exact else ring, zero, zero, one, minor)
+            ranks[pair], minors[pair] = k, export(ring, zero if form == DET and k < rows else minor)
+            for i in range(k, steps if form >= ECHELON else 0):
+                trace[(pair * steps + i) * 2] = columns - i
+        first, i = columns if form == SOLVED else 0, i0
+        while form >= ECHELON and i < rows:
+            j = first + j0
+            while j < width:
+                entry = times(ring, work[base + i * down + j * across], scale)
+                matrix[pair * spread[0] + (i * (width - first) + j - first) * spread[1]] = export(ring, entry)
+                j += dj
+            i += di
+
+    return eliminate
+
+
+def _kernels(arithmetic: Arithmetic) -> None:
+    admit, value, source = arithmetic.admit, from_dtype(np.dtype(arithmetic.value)), np.dtype(arithmetic.source).name
+    alone, together = _eliminator(arithmetic, _no_wait), _eliminator(arithmetic, _wait_for_block)
+    signature = f"uint64[::1], {source}[::1], {'int64, ' * 6} int32[::1], {source}[::1], int32[::1], {source}[::1]"
+
+    @launchable(f"thread-{arithmetic.name}", signature, THREAD_TEAM)
+    def by_threads(
+        rings: Array, entries: Array, count: int, form: int, rows: int, columns: int, width: int, monic: int,
+        ranks: Array, minors: Array, trace: Array, matrix: Array
+    ) -> None:  # fmt: skip
+        """The pair is the innermost axis of `entries`, of `matrix` and of shared memory, so all accesses coalesce."""
+        work, team = cuda.shared.array(0, value), np.int64(cuda.blockDim.x)
+        thread, modulus = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.y)
+        member, pairs = np.int64(cuda.blockIdx.x) * team + thread, count * np.int64(cuda.gridDim.y)
+        if member < count:
+            ring, pair = (rings[3 * modulus], rings[3 * modulus + 1], rings[3 * modulus + 2]), modulus * count + member
+            for entry in range(rows * width):
+                work[entry * team + thread] = admit(ring, entries[(modulus * rows * width + entry) * count + member])
+            shape, out = (form, rows, columns, width, monic), (ranks, minors, trace, matrix)
+            alone(ring, shape, work, (thread, width * team, team), (0, 1, 0, 1), pair, out, (1, pairs))
+
+    @launchable(f"block-{arithmetic.name}", signature, BLOCK_TEAM)
+    def by_blocks(
+        rings: Array, entries: Array, count: int, form: int, rows: int, columns: int, width: int, monic: int,
+        ranks: Array, minors: Array, trace: Array, matrix: Array
+    ) -> None:  # fmt: skip
+        """Threads run along rows in x and down columns in y."""
+        work, modulus = cuda.shared.array(0, value), np.int64(cuda.blockIdx.y)
+        i0, di = np.int64(cuda.threadIdx.y), np.int64(cuda.blockDim.y)
+        j0, dj = np.int64(cuda.threadIdx.x), np.int64(cuda.blockDim.x)
+        ring = rings[3 * modulus], rings[3 * modulus + 1], rings[3 * modulus + 2]
+        pair, entry = modulus * count + np.int64(cuda.blockIdx.x), i0 * dj + j0
+        while entry < rows * width:
+            work[entry] = admit(ring, entries[pair * rows * width + entry])
+            entry += di * dj
+        cuda.syncthreads()
+        shape, out = (form, rows, columns, width, monic), (ranks, minors, trace, matrix)
+        size = rows * (width - columns if form == SOLVED else width)
+        together(ring, shape, work, (0, width, 1), (i0, di, j0, dj), pair, out, (size, 1))
+
+
+for _arithmetic in ARITHMETICS.values():
+    _kernels(_arithmetic)

@@ -1,0 +1,126 @@
+"""Laying out device arrays for the kernels, and launching them."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import dichotomy, rings
+from ..forms import Array, Eliminated, Task
+from ..subsets import binomials
+from . import composite, elementwise, elimination, expansion, panel
+from .arithmetic import ARITHMETICS, montgomery_ring, word_ring
+from .seam import Device
+
+
+def ring_table(gpu: Device, arithmetic: str, moduli: tuple[int, ...]) -> Array:
+    describe = montgomery_ring if arithmetic == "montgomery" else word_ring
+    return gpu.upload(np.array([describe(modulus) for modulus in moduli or (2,)], np.uint64).ravel())
+
+
+def flat(gpu: Device, array: Array) -> Array:
+    """Contiguous, one-dimensional and never empty, so that it has an address and the kernel's one signature."""
+    return gpu.xp.ascontiguousarray(array).reshape(-1) if array.size else gpu.xp.zeros(1, array.dtype)
+
+
+def each_item(gpu: Device, name: str, count: int, *arguments: Any, team: int = elementwise.TEAM) -> None:
+    team = min(team, gpu.largest_team)
+    if count:
+        gpu.launch(name, (-(-count // team),), (team,), 0, *arguments)
+
+
+def _prepared(gpu: Device, limbs: Array, arithmetic: str, moduli: tuple[int, ...]) -> Array:
+    """Flat entries for each modulus from limbs (..., length), in the order of the leading axes."""
+    limbs = gpu.xp.ascontiguousarray(limbs).reshape(-1, limbs.shape[-1])
+    return (gpu.residues(limbs, moduli) if arithmetic == "montgomery" else limbs).reshape(-1)
+
+
+def in_shared_memory(
+    gpu: Device, task: Task, team: str, arithmetic: str, moduli: tuple[int, ...], limbs: Array
+) -> Eliminated:
+    """Eliminate (members, rows, width, limbs) with a "thread" or a "block" for each pair. Results stay on the device."""
+    xp, count, kind = gpu.xp, len(limbs), ARITHMETICS[arithmetic]
+    leading, each = (max(1, len(moduli)), count), task.rows * task.width * np.dtype(kind.value).itemsize
+    out = Eliminated.empty(task, leading, kind.source, xp)
+    block: tuple[int, ...]
+    if team == "thread":
+        threads = min(elimination.THREAD_TEAM, gpu.largest_team)
+        limbs, grid, block, shared = limbs.transpose(1, 2, 0, 3), -(-count // threads), (threads,), each * threads
+    else:
+        across = min(32, 1 << (task.width - 1).bit_length(), math.isqrt(gpu.largest_team))
+        down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, -(-task.rows // 2)))
+        grid, block, shared = count, (across, down), each
+    inputs = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
+    shape = count, task.form, task.rows, task.columns, task.width, int(task.monic)
+    gpu.launch(f"{team}-{arithmetic}", (grid, leading[0]), block, shared, *inputs, *shape, *(flat(gpu, x) for x in out))
+    if team == "thread":
+        return out._replace(matrix=out.matrix.reshape(*task.matrix_shape, *leading).transpose(2, 3, 0, 1))
+    return out
+
+
+def expand(gpu: Device, arithmetic: str, moduli: tuple[int, ...], limbs: Array) -> Array:
+    """Maximal minors (1, members, subsets) of members (members, order + 1, n, limbs) whose last row is their scale."""
+    members, order, n = len(limbs), limbs.shape[1] - 1, limbs.shape[2]
+    table, entries = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
+    choose, level = gpu.upload(binomials(n, order)), gpu.xp.zeros(1, entries.dtype)
+    for size in range(1, order + 1):
+        count, team = math.comb(n, size), min(expansion.TEAM, gpu.largest_team)
+        across = min(team, 1 << (count - 1).bit_length())
+        grid = -(-count // across), min(gpu.largest_grid[1], -(-members * across // team))
+        below, level = level, gpu.xp.empty(members * count, entries.dtype)
+        arguments = table, entries, choose, members, order, size, below, level
+        gpu.launch(f"expand-{arithmetic}", grid, (across, team // across), 0, *arguments)
+    return level.reshape(1, members, -1)
+
+
+class Words:
+    """What `rings.WordRing` needs, for one modulus."""
+
+    def __init__(self, gpu: Device, modulus: int) -> None:
+        self._gpu, self._ring = gpu, ring_table(gpu, "word", (modulus,))
+
+    def _mapped(self, name: str, *operands: Array) -> Array:
+        gpu, out = self._gpu, self._gpu.xp.empty(operands[0].shape, np.uint64)
+        each_item(gpu, name, out.size, self._ring, *(flat(gpu, x) for x in operands), out.reshape(-1))
+        return out
+
+    def residues(self, x: Array) -> Array:
+        return self._mapped("word-residues", x)
+
+    def multiply_add(self, x: Array, y: Array, z: Array, modulus: int) -> Array:
+        return self._mapped("word-multiply-add", x, y, z)
+
+    def invert(self, x: Array, modulus: int) -> Array:
+        return self._mapped("word-invert", x)
+
+
+def _panel(
+    gpu: Device, state: dichotomy.Progress, primes: Array, block: int, start: int, stop: int, jordan: bool
+) -> None:
+    team = min(panel.TEAM, gpu.largest_team)
+    gpu.launch("panel", (len(primes),), (team,), 8 * (1 + stop - start), *state, primes, block, start, stop, int(jordan))
+
+
+def by_dichotomy(
+    gpu: Device, task: Task, arithmetic: str, moduli: tuple[int, ...], limbs: Array, checkpoint: Any
+) -> Eliminated:
+    ring: dichotomy.Ring
+    shape, transposed = (len(moduli) * len(limbs), task.width, task.rows), limbs.transpose(0, 2, 1, 3)
+    if arithmetic == "small":
+        ring = rings.FloatRing(gpu.xp, gpu.upload(np.repeat(np.array(moduli, float), len(limbs))), partial(_panel, gpu))
+        columns = ring.reduce(_prepared(gpu, transposed, "montgomery", moduli).reshape(shape).astype(np.float64))
+    else:
+        words = Words(gpu, moduli[0])
+        ring, columns = rings.WordRing(gpu.xp, moduli[0], words), words.residues(transposed).reshape(shape)
+    return dichotomy.eliminate(task, ring, columns, checkpoint).by_moduli(len(moduli))
+
+
+def solve_composite(gpu: Device, modulus: int, limbs: Array, n: int, workspace: int, room: int) -> list[Array]:
+    xp, (count, m, width, _) = gpu.xp, limbs.shape
+    scratch = xp.zeros((workspace, count), np.uint64), xp.zeros((m + n, count), np.int64)
+    x, kernel = xp.zeros((count, n, max(1, width - n)), np.uint64), xp.zeros((count, max(1, room), n), np.uint64)
+    facts, system = xp.zeros((count, 2), np.int64), xp.ascontiguousarray(limbs[..., 0])
+    arguments = ring_table(gpu, "word", (modulus,)), system, n, *scratch, x, kernel, room, facts
+    each_item(gpu, "solve-composite", count, *arguments, team=composite.TEAM)
+    return [x[:, :, : width - n], kernel[:, :room], facts]

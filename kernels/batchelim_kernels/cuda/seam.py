@@ -1,0 +1,172 @@
+"""Every call into CuPy's runtime, and its stand-in under Numba's simulator. Array operations go through `xp`."""
+
+import queue
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ..forms import Array
+from .target import KERNELS, cuda
+
+STREAMS = 2
+_RESIDUE_TEAM = 256
+
+
+def residues_source() -> str:
+    return files(__package__).joinpath("residues.cu").read_text(encoding="utf-8")
+
+
+def residues_table(primes: tuple[int, ...], length: int) -> Array:
+    rows = [(p, -pow(p, -1, 2**32) % 2**32, pow(2, 32 * length + 32, p), -pow(2, 32 * length, p) % p) for p in primes]
+    return np.array(rows, np.uint32)
+
+
+class Device:
+    """One GPU. Within `stream()`, all work is queued in order on a stream that no other thread is using."""
+
+    largest_team = 1024
+    largest_grid = (2**31 - 1, 65535)
+
+    def __init__(self, index: int) -> None:
+        import cupy
+        import cupyx
+
+        self.xp: Any = cupy
+        self.out_of_memory: Any = cupy.cuda.memory.OutOfMemoryError
+        self._device, self._empty_pinned = cupy.cuda.Device(index), cupyx.empty_pinned
+        self._residues = cupy.RawKernel(residues_source(), "residues")
+        self._streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        with self._device:
+            for _ in range(STREAMS):
+                self._streams.put(cupy.cuda.Stream(non_blocking=True))
+
+    def describe(self) -> str:
+        runtime = self.xp.cuda.runtime
+        name = runtime.getDeviceProperties(self._device.id)["name"].decode()
+        return f"{name}, sm_{self._device.compute_capability}, driver {runtime.driverGetVersion()}, CuPy {self.xp.__version__}"
+
+    def free_bytes(self) -> int:
+        with self._device:
+            return self._device.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()
+
+    def release(self) -> None:
+        self.xp.get_default_memory_pool().free_all_blocks()
+
+    @contextmanager
+    def stream(self) -> Iterator[None]:
+        stream = self._streams.get()
+        try:
+            with self._device, stream:
+                self._device.use()  # in a new thread this makes the primary context current, where Numba looks for it
+                yield
+        finally:
+            self._streams.put(stream)
+
+    def adopt(self, value: Any) -> Array:
+        """A view of another library's device array, with all work that was queued on it finished."""
+        with self._device:
+            array = self.xp.from_dlpack(value) if hasattr(value, "__dlpack__") else self.xp.asarray(value)
+            array.device.synchronize()
+        return array
+
+    def wait(self) -> None:
+        self.xp.cuda.get_current_stream().synchronize()
+
+    def upload(self, host: Array) -> Array:
+        """CuPy stages the array in its pool of pinned buffers, and holds that buffer until the copy has run."""
+        return self.xp.array(np.ascontiguousarray(host), blocking=False)
+
+    def download(self, *arrays: Array) -> list[Array]:
+        sources = [self.xp.ascontiguousarray(array) for array in arrays]
+        pinned = [self._empty_pinned(x.shape, x.dtype) if x.size else np.empty(x.shape, x.dtype) for x in sources]
+        for source, target in zip(sources, pinned):
+            if source.size:
+                source.get(out=target, blocking=False)
+        self.wait()
+        return [target.copy() for target in pinned]  # results may outlive the call, and pinned memory is scarce
+
+    def _argument(self, value: Any) -> Any:
+        if isinstance(value, int):
+            return value
+        # Stream order already protects the array; Numba's own synchronisation would end the overlap.
+        return cuda.from_cuda_array_interface(
+            value.__cuda_array_interface__ | {"stream": None}, owner=value, sync=False
+        )
+
+    def launch(self, name: str, grid: tuple[int, ...], block: tuple[int, ...], shared: int, *arguments: Any) -> None:
+        stream = cuda.external_stream(self.xp.cuda.get_current_stream().ptr)
+        _quiet_small_grids()
+        KERNELS[name][0][grid, block, stream, shared](*map(self._argument, arguments))
+
+    def residues(self, limbs: Array, primes: tuple[int, ...]) -> Array:
+        """int32 residues (primes, count) in [0, p) of the int64 limbs (count, length)."""
+        digits = self.xp.ascontiguousarray(limbs.view(np.uint32).T)
+        (length, count), out = digits.shape, self.xp.empty((len(primes), len(limbs)), np.int32)
+        arguments = (
+            digits,
+            self.upload(residues_table(primes, length)),
+            out,
+            *map(np.int64, (count, length, len(primes))),
+        )
+        self._residues((-(-count // _RESIDUE_TEAM),), (_RESIDUE_TEAM,), arguments)
+        return out
+
+
+@cache
+def _quiet_small_grids() -> None:
+    warnings.filterwarnings("ignore", message=r".*Grid size \d+ will likely result in GPU under-utilization")
+
+
+class SimulatedDevice(Device):
+    """NumPy in CuPy's place. The simulator is not reentrant, and gives each CUDA thread a Python thread."""
+
+    largest_team = 4
+
+    def __init__(self, index: int) -> None:
+        self.xp, self.out_of_memory, self._streams = np, MemoryError, queue.SimpleQueue()
+        self._streams.put(None)
+        # Wrapping is intended, and the simulator's threads would each warn of it.
+        warnings.filterwarnings("ignore", "overflow encountered in scalar", RuntimeWarning, "batchelim_kernels")
+
+    def describe(self) -> str:
+        return "Numba's CUDA simulator"
+
+    def free_bytes(self) -> int:
+        return 2**30
+
+    def release(self) -> None:
+        pass
+
+    @contextmanager
+    def stream(self) -> Iterator[None]:
+        self._streams.get()
+        try:
+            yield
+        finally:
+            self._streams.put(None)
+
+    def adopt(self, value: Any) -> Array:
+        return value.copy_to_host()
+
+    def wait(self) -> None:
+        pass
+
+    def upload(self, host: Array) -> Array:
+        return np.array(host, order="C")
+
+    def download(self, *arrays: Array) -> list[Array]:
+        return [np.array(array, order="C") for array in arrays]
+
+    def launch(self, name: str, grid: tuple[int, ...], block: tuple[int, ...], shared: int, *arguments: Any) -> None:
+        # The simulator writes every array back, even those that the kernel only read.
+        writable = (x if isinstance(x, int) or x.flags.writeable else x.copy() for x in arguments)
+        KERNELS[name][0][grid, block, 0, shared](*writable)
+
+    def residues(self, limbs: Array, primes: tuple[int, ...]) -> Array:
+        values = np.array([int.from_bytes(row.tobytes(), "little", signed=True) for row in limbs], object)
+        return (values % np.array(primes, object)[:, None]).astype(np.int32)

@@ -1,0 +1,27 @@
+"""The one import of Numba's CUDA target. Kernels keep to the plain subset that its simulator also runs.
+
+The simulator does NumPy's arithmetic, in which int32 wraps and int64 with uint64 makes a float, so every operand is
+cast. Loops with a variable step are `while` loops, since `range` would divide in 64 bits to count its turns.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import cuda, from_dtype
+
+__all__ = ["KERNELS", "cuda", "device", "from_dtype", "launchable"]
+
+# Every kernel by name, with the one signature and the largest block that it is launched with.
+KERNELS: dict[str, tuple[Any, str, int]] = {}
+
+
+def device(function: Callable[..., Any]) -> Any:
+    return cuda.jit(device=True)(function)
+
+
+def launchable(name: str, signature: str, threads: int) -> Callable[[Callable[..., Any]], Any]:
+    def register(function: Callable[..., Any]) -> Any:
+        KERNELS[name] = cuda.jit(function), signature, threads
+        return KERNELS[name][0]
+
+    return register

@@ -1,0 +1,175 @@
+"""What can be proved of the GPU code with real compilers and libraries, but no GPU."""
+
+import ctypes
+import inspect
+import re
+import shutil
+import subprocess
+import sys
+import types
+from importlib.util import find_spec
+from itertools import product
+from unittest import mock
+
+import numba
+import numpy as np
+import pytest
+
+import batchelim as be
+from batchelim import _devices
+from batchelim._crt import limbs_of
+from batchelim._thresholds import LIMITS
+from batchelim_kernels.cuda import arithmetic, seam
+from bench.compiling import ARCHITECTURES, compiled, kernel_names
+
+needs_cuda = pytest.mark.skipif(not (find_spec("numba_cuda") and find_spec("cupy")), reason="no CUDA extra")
+
+
+@needs_cuda
+@pytest.mark.parametrize("name", kernel_names())
+def test_kernels_compile_without_spills_or_division(name):
+    for architecture in ARCHITECTURES:
+        build = compiled(name, architecture)
+        assert build.cubin.startswith(b"\x7fELF")
+        assert build.spilled_bytes == 0
+        assert build.occupancy > 0
+        assert build.static_shared_bytes + LIMITS.device_shared_bytes <= 48 * 1024
+    assert not re.search(r"\b(div|rem)\.[su]64", build.ptx)
+
+
+def for_host(function, done):
+    """A device function and those that it calls, compiled for the CPU."""
+    if not hasattr(function, "py_func"):
+        return function
+    if function not in done:
+        source = function.py_func
+        names = {
+            name: for_host(source.__globals__[name], done)
+            for name in source.__code__.co_names
+            if name in source.__globals__
+        }
+        cells = tuple(types.CellType(for_host(cell.cell_contents, done)) for cell in source.__closure__ or ())
+        done[function] = numba.njit(types.FunctionType(source.__code__, source.__globals__ | names, closure=cells))
+    return done[function]
+
+
+@pytest.mark.parametrize(
+    ("name", "moduli"),
+    [("montgomery", [3, 32003, 2**31 - 1]), ("word", [2, 3, 2**32 + 15, 2**61 - 1, 2**63 + 29, 2**64 - 59])],
+)
+def test_field_arithmetic_compiled_for_the_host(name, moduli):
+    kind, done = arithmetic.ARITHMETICS[name], {}
+    admit, export, _, cross, invert = (for_host(function, done) for function in kind[3:])
+    for p in moduli:
+        ring = tuple(map(np.uint64, getattr(arithmetic, f"{name}_ring")(p)))
+        edges = [0, 1, p // 2, p - 2, p - 1] if name == "montgomery" else [0, 1, -1, -(2**63), 2**63 - 1, p // 2]
+        values = {x: kind.value(admit(ring, kind.source(x))) for x in edges}
+        for a, x, b, y in product(edges, repeat=4):
+            found = cross(ring, values[a], values[x], values[b], values[y])
+            assert export(ring, kind.value(found)) % 2**64 == (a * x - b * y) % p
+        for x in edges:
+            assert x % p == 0 or export(ring, kind.value(invert(ring, values[x]))) % 2**64 == pow(x, -1, p)
+
+
+def test_exact_division_compiled_for_the_host():
+    done = {}
+    divisor, cross = for_host(arithmetic.exact_divisor, done), for_host(arithmetic.EXACT.cross, done)
+    edges = [1, -1, 6, 2**61, -(2**61), 2**61 - 1, -3 * 2**59]
+    for d, x, y in product(edges, repeat=3):
+        ring = tuple(map(np.uint64, divisor(d)))
+        assert cross(ring, d, x, y, d) == x - y
+        assert cross(ring, x, x + d, x, x) == x
+
+
+HOST = """
+#define __device__
+#define __global__
+struct { unsigned x; } blockIdx, blockDim = {1}, threadIdx;
+%s
+extern "C" void each(const u32 *digits, const u32 *table, int *out, long long count, long long length, long long primes) {
+    for (blockIdx.x = 0; blockIdx.x <= count; blockIdx.x++) residues(digits, table, out, count, length, primes);
+}
+"""
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="no g++")
+def test_cuda_c_compiled_for_the_host(tmp_path):
+    (tmp_path / "host.cpp").write_text(HOST % seam.residues_source())
+    subprocess.run(
+        ["g++", "-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-o", "host.so", "host.cpp"], cwd=tmp_path, check=True
+    )
+    primes = (3, 32003, 2**31 - 19, 2**31 - 1)
+    for bits in 63, 127, 1023:
+        values = [0, 1, -1, 2**bits - 1, -(2**bits), 2**32 - 1, -(2**32), 2**31 - 1, 1 - 2**31]
+        digits = np.ascontiguousarray(limbs_of(np.array(values, np.int64 if bits == 63 else object)).view(np.uint32).T)
+        arrays = digits, seam.residues_table(primes, len(digits)), np.zeros((len(primes), len(values)), np.int32)
+        sizes = map(ctypes.c_longlong, (len(values), len(digits), len(primes)))
+        ctypes.CDLL(str(tmp_path / "host.so")).each(*(array.ctypes for array in arrays), *sizes)
+        assert arrays[2].tolist() == [[x % p for x in values] for p in primes]
+
+
+@needs_cuda
+def test_library_calls_match_the_installed_libraries():
+    import cupy
+    import cupyx
+    from numba import cuda
+
+    from batchelim import _bounds, _gpu, _resident
+    from batchelim_kernels import dichotomy, forms, rings
+    from batchelim_kernels.cuda import launch
+
+    sources = "".join(map(inspect.getsource, [seam, launch, dichotomy, rings, forms, _gpu, _resident, _bounds]))
+    for path in set(re.findall(r"\b(?:xp|cupy)\.((?:\w+\.)*\w+)", sources)):
+        target = cupy
+        for name in path.split("."):
+            target = getattr(target, name)
+    inspect.signature(cupy.array).bind(None, blocking=False)
+    inspect.signature(cupyx.empty_pinned).bind((1,), float)
+    inspect.signature(cuda.from_cuda_array_interface).bind({}, owner=None, sync=False)
+    inspect.signature(cuda.external_stream).bind(0)
+    assert "stream=None, order='C', out=None, blocking=True" in cupy.ndarray.get.__doc__
+    assert "current stream" in " ".join(cupy.ndarray.get.__doc__.split())
+    assert "asynchronously on the current stream" in " ".join(cupy.array.__doc__.split())
+    assert "non_blocking" in cupy.cuda.Stream.__doc__
+    assert all(
+        hasattr(cupy.cuda.Device, name) for name in ("use", "mem_info", "compute_capability", "synchronize", "id")
+    )
+    assert all(hasattr(cupy.cuda.MemoryPool, name) for name in ("free_bytes", "free_all_blocks"))
+    assert all(
+        hasattr(cupy.cuda.runtime, name) for name in ("getDeviceProperties", "driverGetVersion", "CUDARuntimeError")
+    )
+
+
+def test_a_missing_extra_driver_or_device_says_which(monkeypatch):
+    monkeypatch.setattr(_devices, "_OPENED", {})
+    monkeypatch.setattr(_devices, "find_spec", lambda name: None)
+    with pytest.raises(be.DeviceError, match=r"cupy.*\[cuda13\]"):
+        be.det([[1]], device="cuda")
+    monkeypatch.setattr(_devices, "find_spec", lambda name: True)
+    monkeypatch.setitem(sys.modules, "cupy", cupy := mock.Mock())
+    cupy.cuda.runtime.CUDARuntimeError = RuntimeError
+    for outcome, message in [
+        (RuntimeError("cudaErrorInsufficientDriver"), "no NVIDIA driver"),
+        (RuntimeError("cudaErrorNoDevice"), "0 are visible"),
+        (1, "no device cuda:1: 1 are visible"),
+    ]:
+        cupy.cuda.runtime.getDeviceCount.side_effect = [outcome]
+        with pytest.raises(be.DeviceError, match=message):
+            be.det([[1]], device="cuda:1")
+
+
+def test_selftest_on_the_cpu(cli):
+    status, out, _ = cli("selftest")
+    assert status == 0
+    kernels = {line.split()[1] for line in out.splitlines() if line.startswith("ok")}
+    assert kernels >= {
+        "formula",
+        "cofactors",
+        "bareiss",
+        "lanes",
+        "bits",
+        "dichotomy",
+        "lifting",
+        "hessenberg",
+        "expansion",
+    }
