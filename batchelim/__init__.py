@@ -1,5 +1,6 @@
 """Exact linear algebra over stacks of matrices. Only the names in `__all__` are public."""
 
+from . import pesp, poly
 from ._devices import DeviceError
 from ._explain import Plan, PlanGroup, explain
 from ._io.limits import FormatError, Limits
@@ -40,6 +41,8 @@ __all__ = [
     "maximal_minors",
     "minors",
     "nullspace",
+    "pesp",
+    "poly",
     "principal_minors",
     "rank",
     "read",

@@ -10,10 +10,12 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
+from ._foreign import is_polynomial
 from ._options import shown
 from ._thresholds import LIMITS
 
 _BLOCK = 2**16
+AS_GIVEN = -1  # in place of a modulus: leave objects unchecked, as polynomials are converted later
 
 
 def place(name: str, index: Any) -> str:
@@ -56,7 +58,7 @@ def check_mask(array: Array, name: str) -> None:
         raise ValueError(f"{place(name, np.argwhere(mask)[0])} is masked; fill it first")
 
 
-def _exact(value: Any, name: str, index: Any) -> int | Fraction:
+def exact_number(value: Any, name: str, index: Any) -> int | Fraction:
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)
     if isinstance(value, float | np.floating):
@@ -72,14 +74,14 @@ def _exact(value: Any, name: str, index: Any) -> int | Fraction:
         numerator, denominator = int(value.numerator), int(value.denominator)
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        return _exact(value[()], name, index)
-    raise NotNumber(
+        return exact_number(value[()], name, index)
+    raise (PolynomialEntry if is_polynomial(value) else TypeError)(
         f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
     )
 
 
-class NotNumber(TypeError):
-    """An entry is no number at all."""
+class PolynomialEntry(TypeError):
+    """An entry is a polynomial. The operations that take those catch this."""
 
 
 def _all_ints(array: Array) -> bool:
@@ -92,12 +94,14 @@ def _all_ints(array: Array) -> bool:
 
 def exact_objects(array: Array, name: str, modulus: int | None) -> tuple[Array, bool]:
     """An object array of ints and Fractions, and whether it has Fractions. A modulus turns them into residues."""
+    if modulus == AS_GIVEN:
+        return array, True
     if _all_ints(array):
         return array, False
     values, rational = np.empty(array.shape, object), False
     for index, value in np.ndenumerate(array):
         if type(value) is not int:
-            value = _exact(value, name, index)
+            value = exact_number(value, name, index)
         if type(value) is Fraction and modulus is None:
             rational = True
         elif type(value) is Fraction:

@@ -3,27 +3,11 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any
 
+from ._dispatch import OPERATIONS, described
 from ._jobs import schedule, start_run
-from ._operations import Call
 from ._options import shown
-
-Arguments = ParamSpec("Arguments")
-_CALLS: dict[Callable[..., Any], Callable[..., Call]] = {}
-
-
-def operation(describe: Callable[Arguments, Call]) -> Callable[Arguments, Any]:
-    """Turn a function that describes a call into one that runs it, and let `explain` find the description."""
-
-    @wraps(describe)
-    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
-        return describe(*arguments, **keywords).run()
-
-    run.__annotations__ = describe.__annotations__ | {"return": Any}
-    _CALLS[run] = describe
-    return run
 
 
 @dataclass(frozen=True)
@@ -73,9 +57,9 @@ def explain(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> P
     >>> explain(be.det, np.full((1000, 16, 16), 100)).kernel
     'lanes'
     """
-    if function not in _CALLS:
+    if function not in OPERATIONS:
         raise TypeError(f"explain takes an operation such as batchelim.det, not {shown(function)}")
-    call = _CALLS[function](*arguments, **keywords)
+    call = described(function, arguments, keywords)
     counts: Counter[tuple[Any, ...]] = Counter()
     chunks, threads, memory = 0, 1, 0
     for _, job in call.jobs():

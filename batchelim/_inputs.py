@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -11,32 +12,43 @@ import numpy as np
 from batchelim_kernels.forms import Array
 
 from ._devices import device_of, open_device
-from ._entries import check_floats, check_mask, exact_objects, place
+from ._entries import AS_GIVEN, check_floats, check_mask, exact_objects, place
+from ._foreign import is_polynomial_type, require_modulus, unwrapped
 from ._integers import narrowed, unsigned
 from ._options import shown
 from ._resident import Resident
 
 _SEQUENCES = (list, tuple)
 _DEEPEST = 32
+Checked = tuple[Array, bool]  # the entries, and whether any is a Fraction
 
 
 class Stack:
-    """Matrices of one shape. `rational`: some entry is a Fraction. `vector`: the user gave each as a 1-D column."""
+    """Matrices of one shape.
 
-    __slots__ = ("array", "columns", "count", "leading", "rational", "rows", "vector")
+    `rational`: some entry is a Fraction. `vector`: the user gave each as a 1-D column. `lengths`: entries are polynomials
+    with these numbers of coefficients, which lie side by side in each row.
+    """
 
-    def __init__(self, array: Array, rational: bool = False, vector: bool = False) -> None:
-        self.array, self.rational, self.vector = array, rational, vector
+    __slots__ = ("array", "columns", "count", "leading", "lengths", "rational", "rows", "vector")
+
+    def __init__(
+        self, array: Array, rational: bool = False, vector: bool = False, lengths: tuple[int, ...] = ()
+    ) -> None:
+        self.array, self.rational, self.vector, self.lengths = array, rational, vector, lengths
         self.leading, (self.rows, self.columns) = array.shape[:-2], array.shape[-2:]
         self.count = math.prod(self.leading)
+
+    def like(self, array: Array) -> "Stack":
+        return Stack(array, self.rational, self.vector, self.lengths)
 
     def broadcast(self, leading: tuple[int, ...]) -> "Stack":
         if leading == self.leading:
             return self
         shape = (*leading, self.rows, self.columns)
         if isinstance(self.array, Resident):
-            return Stack(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)), False, self.vector)
-        return Stack(np.broadcast_to(self.array, shape), self.rational, self.vector)
+            return self.like(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)))
+        return self.like(np.broadcast_to(self.array, shape))
 
     def take(self, start: int, stop: int, shared: bool = False) -> Array:
         """Members as (count, rows, columns), int64 or objects. With `shared`, one member stands for its repeats."""
@@ -71,7 +83,7 @@ def _is_masked(array: Any) -> bool:
     return "numpy.ma" in sys.modules and isinstance(array, np.ma.MaskedArray)
 
 
-def _checked_array(array: Array, name: str, modulus: int | None) -> tuple[Array, bool]:
+def _checked_array(array: Array, name: str, modulus: int | None) -> Checked:
     if type(array) is not np.ndarray:
         if _is_masked(array):
             check_mask(array, name)
@@ -87,14 +99,20 @@ def _checked_array(array: Array, name: str, modulus: int | None) -> tuple[Array,
     return array, False
 
 
+@cache
+def _is_entry_type(kind: type) -> bool:
+    if issubclass(kind, np.generic | str | bytes) or is_polynomial_type(kind):
+        return True
+    return not any(hasattr(kind, name) for name in ("__len__", "nrows", "shape", "to_Matrix"))
+
+
 def _plain_shape(nested: Any) -> tuple[tuple[int, ...], list[Any]] | None:
     """The shape and the flat entries of evenly nested lists of scalars, or None for anything else."""
     shape, level = [], [nested]
     while len(shape) < _DEEPEST:
         kinds = set(map(type, level))
         if not kinds or not kinds <= set(_SEQUENCES):
-            scalar = all(issubclass(kind, np.generic | str | bytes) or not hasattr(kind, "__len__") for kind in kinds)
-            return (tuple(shape), level) if scalar else None
+            return (tuple(shape), level) if all(map(_is_entry_type, kinds)) else None
         lengths = set(map(len, level))
         if len(lengths) > 1:
             return None
@@ -103,7 +121,7 @@ def _plain_shape(nested: Any) -> tuple[tuple[int, ...], list[Any]] | None:
     raise ValueError(f"lists are nested more than {_DEEPEST} deep")
 
 
-def _stacked(parts: list[tuple[Array, bool]]) -> tuple[Array, bool]:
+def _stacked(parts: list[Checked]) -> Checked:
     arrays = [array for array, _ in parts]
     if len({array.dtype for array in arrays}) > 1:  # NumPy would mix int64 and uint64 into floats
         arrays = [(x.astype(np.int64) if x.dtype.kind in "fb" else x).astype(object) for x in arrays]
@@ -111,12 +129,17 @@ def _stacked(parts: list[tuple[Array, bool]]) -> tuple[Array, bool]:
 
 
 def stack_together(members: Sequence[Stack]) -> Stack:
-    return Stack(*_stacked([(member.array, member.rational) for member in members]), members[0].vector)
+    return Stack(
+        *_stacked([(member.array, member.rational) for member in members]), members[0].vector, members[0].lengths
+    )
 
 
-def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False) -> tuple[Array, bool] | Ragged:
+def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -> Checked | list[Checked]:
+    """`member_axes` is given for the outermost value alone, whose members may differ in shape."""
+    if type(value) not in (np.ndarray, list, tuple) and modulus != AS_GIVEN:
+        require_modulus(value, name, modulus)
     if isinstance(value, np.ndarray):
-        if value.dtype != object or value.ndim != 1 or not value.size or not hasattr(value[0], "__len__"):
+        if value.dtype != object or value.ndim != 1 or not value.size or _is_entry_type(type(value[0])):
             return _checked_array(value, name, modulus)
         value = list(value)
     elif isinstance(value, range):
@@ -126,10 +149,10 @@ def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False
             resident = Resident(open_device(device).adopt(value), device)
             return (
                 (resident, False)
-                if outermost and resident.holds_words()
+                if member_axes and resident.holds_words()
                 else _checked_array(resident.host(), name, modulus)
             )
-        return _checked_array(np.asarray(value, None if hasattr(value, "__array__") else object), name, modulus)
+        return _checked_array(unwrapped(value), name, modulus)
     if plain := _plain_shape(list(value)):
         shape, entries = plain
         return _checked_array(np.fromiter(entries, object, len(entries)).reshape(shape), name, modulus)
@@ -137,8 +160,8 @@ def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False
     shapes = [array.shape for array, _ in parts]
     if len(set(shapes)) == 1:
         return _stacked(parts)
-    if outermost and max(map(len, shapes)) == 2 and all(len(shape) == 2 or shape == (0,) for shape in shapes):
-        return Ragged([Stack(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts])
+    if member_axes and all(len(shape) == member_axes or shape == (0,) for shape in shapes):
+        return [(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts]
     other = next(k for k, shape in enumerate(shapes) if shape != shapes[0])
     if len(shapes[0]) == len(shapes[other]) == 1:
         raise ValueError(
@@ -147,15 +170,15 @@ def _convert(value: Any, name: str, modulus: int | None, outermost: bool = False
     raise ValueError(f"{name}[{other}] has shape {shapes[other]} but {name}[0] has shape {shapes[0]}")
 
 
-def as_array(value: Any, name: str, modulus: int | None) -> tuple[Array, bool] | Ragged:
-    """A checked array of any number of axes and whether it holds Fractions, or matrices of several shapes."""
-    return _convert(value, name, modulus, outermost=True)
+def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -> Checked | list[Checked]:
+    """A checked array of any number of axes, or one for each member if their shapes differ."""
+    return _convert(value, name, modulus, member_axes)
 
 
 def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
     converted = as_array(value, name, modulus)
-    if isinstance(converted, Ragged):
-        return converted
+    if isinstance(converted, list):
+        return Ragged([Stack(*member) for member in converted])
     array, rational = converted
     if array.shape == (0,) and isinstance(value, _SEQUENCES):
         array = array.reshape(0, 0, 0)  # an empty list is an empty stack

@@ -3,8 +3,11 @@
 from functools import partial
 from typing import Any, TypedDict, Unpack
 
+from batchelim_ref import METHODS
+
 from . import _forms, _ring_jobs, _systems
-from ._explain import operation
+from ._dispatch import operation
+from ._family import NamedEchelonJob
 from ._operations import Call, one_matrix
 from ._options import checked
 from ._results import Echelon, Nullspace, RowReduced, Solution
@@ -124,11 +127,15 @@ def nullspace(a: Any, **keywords: Unpack[Keywords]) -> Call:
 def echelon(a: Any, reduced: bool = False, **keywords: Unpack[Keywords]) -> Call:
     """The fraction-free `Echelon` form, whose entries are the minors of Bareiss's method: (..., m, n) to (..., m, n).
 
-    The pivot is the first nonzero entry from the top, exchanged into place with no change of sign.
+    The pivot is the first nonzero entry from the top, exchanged into place with no change of sign. `method` may also
+    be any name in `batchelim_ref.METHODS`.
 
     >>> echelon([[0, 1, 2], [3, 4, 5]]).matrix.tolist()
     [[3, 4, 5], [0, 3, 6]]
     """
+    if (method := keywords.get("method")) in tuple(METHODS):
+        options = checked(**keywords | {"method": "auto"})  # type: ignore[arg-type]
+        return Call(partial(NamedEchelonJob, str(method), bool(reduced)), one_matrix(a, options), options, Echelon)
     options = checked(**keywords)
     return Call(partial(_forms.EchelonJob, bool(reduced)), one_matrix(a, options), options, Echelon)
 

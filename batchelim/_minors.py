@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from ._compound import MinorsJob, PrincipalJob, blocks, choices, value_bytes
-from ._explain import operation
+from ._dispatch import operation
 from ._inputs import Ragged, Stack
 from ._jobs import Job, Progress
 from ._linalg import Keywords

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from . import _ring_jobs
-from ._explain import operation
+from ._dispatch import operation
 from ._linalg import Keywords
 from ._operations import Call, one_matrix
 from ._options import checked, shown
@@ -25,11 +25,10 @@ def hermite_form(a: Any, transform: bool = False, style: str = "row", **keywords
     options = checked(**keywords)
     if style not in ("row", "column"):
         raise ValueError(f"style must be 'row' or 'column', not {shown(style)}")
+    operands = one_matrix(a, options)
     if options.modulus is not None:
         raise ValueError(f"hermite_form of integers takes no modulus; modulo {shown(options.modulus)} use howell_form")
-    return Call(
-        partial(_ring_jobs.HermiteJob, bool(transform), style == "column"), one_matrix(a, options), options, Hermite
-    )
+    return Call(partial(_ring_jobs.HermiteJob, bool(transform), style == "column"), operands, options, Hermite)
 
 
 @operation

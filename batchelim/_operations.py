@@ -33,7 +33,7 @@ def _placed(operands: Sequence[Operand], options: Options) -> tuple[Sequence[Ope
     if options.on_gpu:
         open_device(options.device or "cuda")
     if homes and (set(homes) != {options.device} or any(isinstance(x, Ragged) for x in operands)):
-        operands = [Stack(on_host(x.array), x.rational, x.vector) if isinstance(x, Stack) else x for x in operands]
+        operands = [x.like(on_host(x.array)) if isinstance(x, Stack) else x for x in operands]
     return operands, options
 
 
@@ -57,7 +57,7 @@ class Call:
         members = list(zip(*(_members(operand, count) for operand in self.operands)))
         alike = defaultdict(list)
         for k, stacks in enumerate(members):
-            alike[tuple((stack.array.shape, stack.vector) for stack in stacks)].append(k)
+            alike[tuple((stack.array.shape, stack.vector, stack.lengths) for stack in stacks)].append(k)
         for positions in alike.values():
             try:
                 yield positions, self.job(self.options, *map(stack_together, zip(*(members[k] for k in positions))))
@@ -82,7 +82,7 @@ def _members(operand: Operand, count: int) -> list[Stack]:
     if isinstance(operand, Stack) and not operand.leading:
         return [operand] * count
     if isinstance(operand, Stack) and len(operand.leading) == 1:
-        operand = Ragged([Stack(array, operand.rational) for array in operand.array])
+        operand = Ragged(list(map(operand.like, operand.array)))
     if isinstance(operand, Stack) or len(operand.members) != count:
         found = f"shape {operand.array.shape}" if isinstance(operand, Stack) else f"{len(operand.members)} members"
         raise ValueError(f"one argument is a list of {count} matrices, but the other has {found}")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ._entries import place
+from ._foreign import library_of
 from ._integers import fractions, narrowed
 
 
@@ -83,15 +84,24 @@ class Solution(Result):
     @property
     def x(self) -> Any:
         """The values, as Fractions or residues. Raises `LinAlgError` if a member has none."""
+        if library_of(self.solvable) == "dask":
+            raise TypeError("x needs computed parts; take `dask.compute(solution)[0].x`")
         if not np.all(self.solvable):
             first = np.argwhere(~np.asarray(self.solvable))[0]
             raise np.linalg.LinAlgError(f"the system of {place('a', first)} has no solution; see `solvable`")
-        if self.modulus is not None:
-            return self.numerator
         if isinstance(self.numerator, list):
             return [member.x for member in self]
-        denominator = np.asarray(self.denominator, object)
-        return fractions(self.numerator, denominator[(..., *[None] * (self.numerator.ndim - denominator.ndim))])
+        if not isinstance(self.numerator, np.ndarray):  # a SymPy matrix
+            return self.numerator / self.denominator
+        denominator = (
+            self.denominator
+            if isinstance(self.denominator, np.ndarray)
+            else np.fromiter([self.denominator], object).reshape(())
+        )
+        denominator = denominator[(..., *[None] * (self.numerator.ndim - denominator.ndim))]
+        if denominator.size and not isinstance(denominator.flat[0], int | np.integer):  # polynomials
+            return self.numerator / denominator
+        return fractions(self.numerator, denominator) if self.modulus is None else self.numerator
 
 
 @dataclass(frozen=True, eq=False)

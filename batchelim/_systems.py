@@ -31,8 +31,8 @@ def system_operands(a: Any, b: Any, options: Options) -> tuple[Operand, Operand]
         if all(isinstance(part, tuple) and part[0].ndim == 1 for part in parts):  # a vector for each member
             return left, Ragged([vector(array[:, None], rational) for array, rational in parts])  # type: ignore[misc]
     right = as_array(b, "b", options.modulus)
-    if isinstance(right, Ragged):
-        return left, right
+    if isinstance(right, list):
+        return left, Ragged([Stack(*member) for member in right])
     array, rational = right
     if array.ndim == 0:
         raise ValueError("b must be a vector, a matrix or a stack of matrices, but its shape is ()")

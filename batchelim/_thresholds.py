@@ -43,6 +43,13 @@ class Thresholds:
     minors_block: int = 2**18
     # Assembling a kernel basis costs this many terms of expansion an entry.
     kernel_basis_weight: int = 30
+    # With this many polynomials a point, multiplying by the inverse Vandermonde matrix beats Newton's scheme.
+    interpolation_columns: int = 4
+    # Symbolic entries go through coefficient arrays above this many multiplications, and below this many points.
+    dense_polynomial_work: int = 500
+    dense_polynomial_points: int = 200_000
+    # Sparse determinants are expanded up to this size, and eliminated beyond.
+    expansion_steps: int = 12
     # A GPU thread takes a whole matrix up to this size, if its team's matrices fit shared memory.
     device_thread_steps: int = 8
     device_shared_bytes: int = 47 * 1024  # of 48 KiB; from sm_90 on the compiler reserves one

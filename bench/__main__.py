@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from batchelim._bench.timing import compare, machine
 
-from . import minors, normal_forms  # noqa: F401 - each adds its workloads
+from . import minors, normal_forms, polynomials  # noqa: F401 - each adds its workloads
 from .workloads import WORKLOADS
 
 

@@ -106,3 +106,32 @@ def test_worked_examples(worked_examples):
             found = be.solution_set(a, case["b"])
             assert (a @ found.particular).tolist() == case["b"]
             assert np.array_equal(be.hermite_form(found.kernel).h, be.hermite_form(case["kernel"]).h)
+
+
+def test_alexander_polynomials(knots):
+    matrices, records = knots
+    for found, record in zip(be.poly.det([np.stack([v, -v.T], axis=-1) for v in matrices]), records, strict=True):
+        assert record["alexander"] in (np.trim_zeros(found).tolist(), np.trim_zeros(-found).tolist())
+
+
+def test_the_thesis_timetable(worked_examples):
+    (case,) = (case for case in worked_examples if case["op"] == "pesp")
+    network = be.pesp.Network(case["activities"], case["period"])
+    found = be.pesp.solve(network)
+    assert (found.status, found.slack) == ("optimal", case["optimal_slack"])
+    assert be.pesp.cycle_matrix(network).shape[0] == case["cycles"]
+    assert be.pesp.solution_set(network).solutions.count == 60**3
+
+
+def test_lintim(corpus):
+    found = be.pesp.solve(be.pesp.read(corpus / "lintim/toy", 60), 300)
+    assert (found.status, found.slack) == ("optimal", 1030)
+    grid = corpus / "lintim/grid_timetabled"
+    times = dict(np.loadtxt(grid / "Timetable-periodic.tim", int, delimiter=";").tolist())
+    assert be.pesp.evaluate(be.pesp.read(grid, 60), times).feasible
+
+
+def test_pesplib(corpus):
+    networks = [be.pesp.read(corpus / f"pesplib/{name}.txt") for name in ("R1L1", "BL1")]
+    assert [(len(x.activities), len(x.events), x.period) for x in networks] == [(6385, 3664, 60), (7985, 2688, 60)]
+    assert be.pesp.solve(networks[0], 3).status == "feasible"

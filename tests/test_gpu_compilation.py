@@ -34,7 +34,7 @@ def test_kernels_compile_without_spills_or_division(name):
         assert build.spilled_bytes == 0
         assert build.occupancy > 0
         assert build.static_shared_bytes + LIMITS.device_shared_bytes <= 48 * 1024
-    assert not re.search(r"\b(div|rem)\.[su]64", build.ptx)
+    assert re.findall(r"\b(?:div|rem)\.[su]64", build.ptx) == []
 
 
 def for_host(function, done):

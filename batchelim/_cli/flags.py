@@ -35,6 +35,8 @@ def _limit(text: str) -> tuple[str, int]:
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
     group.add_argument("--input-format", choices=READERS, metavar="FORMAT", help="%(choices)s; default: by content")
+    names = "entries are polynomials in these, such as x,y"
+    group.add_argument("--variables", type=lambda text: text.replace(",", " ").split(), metavar="NAMES", help=names)
     group.add_argument("--key", help="the JSON field, array or sheet that holds the matrices")
     group.add_argument("--decimal", choices=[".", ","], help="the decimal mark, where 1.000 or 1,000 would be in doubt")
     group.add_argument("--limit", type=_limit, action="append", default=[], metavar="NAME=N", help="change a limit")
@@ -55,4 +57,6 @@ def output_format(arguments: argparse.Namespace) -> str:
 
 
 def settings(arguments: argparse.Namespace, **more: Any) -> Settings:
-    return Settings(Limits(**dict(arguments.limit)), arguments.decimal, arguments.key, **more)
+    return Settings(
+        Limits(**dict(arguments.limit)), arguments.decimal, arguments.key, variables=arguments.variables, **more
+    )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from . import diagnostics, minors, operations
+from . import compare, diagnostics, minors, operations, timetables
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="batchelim", description="Exact linear algebra over stacks of matrices.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"batchelim {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="OPERATION")
-    for module in operations, minors, diagnostics:
+    for module in operations, minors, compare, timetables, diagnostics:
         module.register(commands)
     return parser
 

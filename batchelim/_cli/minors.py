@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 import batchelim as be
 from batchelim_kernels.forms import Array
 
+from .._compound import choices
+from .._entries import PolynomialEntry
+from .._inputs import Stack
 from .._io.atomic import output
 from . import feed, flags
 from .operations import add_computing_flags, keywords_of, located, progress_for
@@ -28,6 +32,14 @@ def _table(block: be.MinorBlock, first: int, subsets: bool) -> Iterator[Array]:
         yield part
 
 
+def _in_blocks(stack: Array, k: int, keywords: dict[str, Any]) -> Iterator[be.MinorBlock]:
+    try:
+        return be.iter_minors(stack, k, **keywords)
+    except PolynomialEntry:
+        subsets = choices(Stack(stack), k, keywords["with_rows"], keywords["with_columns"])
+        return iter([be.MinorBlock(be.minors(stack, k, **keywords), subsets[0].listed(), subsets[1].listed(), 0)])
+
+
 def _blocks(
     matrices: Any, arguments: argparse.Namespace, keywords: dict[str, Any]
 ) -> Iterator[tuple[int, be.MinorBlock]]:
@@ -38,7 +50,7 @@ def _blocks(
         k = min(m, n) if arguments.k is None else arguments.k
         step = 1 if isinstance(matrices, list) else max(1, _AT_ONCE // max(1, math.comb(m, k) * math.comb(n, k)))
         stack = np.asarray(matrices[start : start + step])
-        found = be.iter_minors(stack, k, **keywords | ({"memory": 2**40} if step > 1 else {}))
+        found = _in_blocks(stack, k, keywords | ({"memory": 2**40} if step > 1 else {}))
         yield from ((start, block) for block in found)
         start += step
 
@@ -51,7 +63,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
     def check(matrices: Any) -> None:
         for part in matrices if isinstance(matrices, list) else [matrices]:
-            be.iter_minors(part, min(part.shape[-2:]) if arguments.k is None else arguments.k, **keywords)
+            with suppress(PolynomialEntry):
+                be.iter_minors(part, min(part.shape[-2:]) if arguments.k is None else arguments.k, **keywords)
 
     with output(arguments.output) as stream, progress_for(arguments, "minors") as progress:
         renderer = Renderer(stream, format)

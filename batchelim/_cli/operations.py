@@ -99,7 +99,10 @@ def located(function: Callable[..., Any], piece: feed.Piece, *operands: Any) -> 
 def _run(name: str, arguments: argparse.Namespace) -> None:
     operation, format = OPERATIONS[name], flags.output_format(arguments)
     own = {flag: getattr(arguments, flag) for flag in operation.own_flags}
-    function = partial(getattr(batchelim, name), **keywords_of(arguments), **own)
+    keywords = keywords_of(arguments)
+    if arguments.scheduler:  # Dask already runs a task on each core
+        keywords["threads"] = arguments.threads or 1
+    function = partial(getattr(batchelim, name), **keywords, **own)
     work: Iterator[tuple[Any, ...]]
     if operation.system:
         work = feed.systems(arguments)

@@ -8,6 +8,7 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
+from .._foreign import is_polynomial
 from .._integers import fractions
 from .._io.numerals import number_text
 from .._io.texts import json_text, rows_text
@@ -29,10 +30,18 @@ def _blocks(member: Any) -> Iterator[tuple[str, Array]]:
         yield "no solution", np.zeros((0, 0), int)
     elif "numerator" in fields:
         numerator, denominator = np.atleast_2d(fields["numerator"]), fields["denominator"]
+        if is_polynomial(denominator):
+            yield "numerator", numerator
+            yield "denominator", np.fromiter([denominator], object).reshape(1, 1)
+            return
         values = numerator if denominator == 1 else fractions(numerator, np.array(denominator, object))
         yield "" if fields.get("unique", True) else "one of many solutions", values
     else:
-        parts = {name: value for name, value in fields.items() if np.ndim(value) and name not in member._counts}
+        parts = {
+            name: value
+            for name, value in fields.items()
+            if isinstance(value, np.ndarray) and name not in member._counts
+        }
         for name, value in parts.items():
             count = (
                 f", of {number_text(fields['count'])} solutions" if name == "particular" and "count" in fields else ""

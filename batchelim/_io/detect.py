@@ -8,6 +8,8 @@ from .tables import uncommented
 
 _DECLARED = re.compile(r"""["']?# format: (text|csv|csv-stack|4ti2)\b(?!-)""")
 _BRACKET = re.compile(r"\s*((%\d+|Out\[\d+\]|\w+)\s*[:=]+\s*)?((\w+\.)?(array|[Mm]atrix|Mat|tensor)\(|[\[{]|\(\s*\()")
+_POLYNOMIAL = re.compile(r"[A-Za-z]\w{0,20}\)?(\^|\*\*)\d|[\w)]\*\(?[A-Za-z]")
+_PROSE = re.compile(r"[A-Za-z]{3} +[A-Za-z]{3}")
 _COUNT = re.compile(r"[0-9]{1,18}")
 
 
@@ -33,6 +35,15 @@ def _has_size_header(rows: list[list[str]], broken: bool, complete: bool, source
     raise ValueError(
         f"'{m} {n}' may be the size of the matrix or part of it; give the input format 4ti2 or text (--input-format)"
     )
+
+
+def shows_polynomials(source: Source) -> bool:
+    """A bare name may be a label or a slip of the hand. Only a product or power of one is surely a polynomial."""
+    if source.magic.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+        return False
+    lines = list(filter(None, map(uncommented, source.head()[0])))
+    text = "\n".join(lines)
+    return bool(_POLYNOMIAL.search(text)) and not all(map(graph6_parts, lines)) and not _PROSE.search(text)
 
 
 def detect(source: Source) -> str:

@@ -5,6 +5,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
+from .._foreign import is_polynomial
 from .._options import shown
 from .limits import Limits
 
@@ -65,7 +66,8 @@ def parse_number(text: str, limits: Limits, point: str | None = None, shortest: 
         return Fraction(numerator, denominator) if numerator % denominator else numerator // denominator
     match = _DECIMAL.fullmatch(_ungrouped(text, point))
     if not match or (point and match[3] not in (None, point)):
-        raise ValueError(f"{shown(text)} is not an integer" if text else "the cell is empty")
+        hint = "; for polynomials name the variables (--variables)" if re.search("[A-Za-z]", text) else ""
+        raise ValueError(f"{shown(text)} is not an integer{hint}" if text else "the cell is empty")
     sign, whole, mark, decimals, exponent = match.groups("")
     digits, missing = whole + decimals, int(exponent or 0) - len(decimals)
     if not digits.strip("0"):
@@ -89,6 +91,8 @@ def _as_decimal(value: int) -> decimal.Decimal:
 def number_text(value: Any) -> str:
     if type(value) is Fraction:
         return number_text(value.numerator) + ("" if value.denominator == 1 else "/" + number_text(value.denominator))
+    if is_polynomial(value):
+        return str(value).replace(" ", "")
     if type(value) is not int or value.bit_length() <= 3 * _SAFE_DIGITS:
         return str(value)
     with decimal.localcontext(decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX)):

@@ -1,7 +1,7 @@
 """`read`, and the stream of batches that the command line uses."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from .._inputs import Stack
 from .._options import shown
 from . import binary, brackets, compact, sized, tables
-from .detect import detect
+from .detect import detect, shows_polynomials
 from .limits import Limits
 from .source import Batch, Settings, Source, opened
 
@@ -32,9 +32,19 @@ READERS: dict[str, Callable[[Source], Iterator[Batch]]] = {
 }
 
 
+def _format_of(source: Source, format: str | None) -> str:
+    """Also settles whether entries are polynomials."""
+    variables = source.settings.variables
+    if not source.settings.entry and (variables or shows_polynomials(source)):
+        from .._polynomials.parser import parse
+
+        source.settings = source.settings._replace(entry=partial(parse, variables=variables, limits=source.limits))
+    return format or detect(source)
+
+
 def batches_of(source: Source, format: str | None) -> Iterator[Batch]:
-    empty = True
-    for batch in READERS.get(format or detect(source), tables.read_table)(source):
+    empty, format = True, _format_of(source, format)
+    for batch in READERS.get(format, tables.read_table)(source):
         empty = False
         yield batch
     if empty:
@@ -59,12 +69,14 @@ def read(
     *,
     key: str | None = None,
     decimal: str | None = None,
+    variables: Sequence[str] | None = None,
     limits: Limits | None = None,
 ) -> Any:
     """The matrices in a file, or in standard input for "-": a 2-D array, a stack, or a list when shapes differ.
 
     The format is recognised by content unless it is named. A .npy file is memory-mapped, and a Zarr store opens as a
     Dask array. `key` picks a JSON field, an array of a .npz or Zarr group, or a sheet; `decimal` is "." or ",".
+    Polynomial entries become python-flint's; name the `variables` unless the first lines show a product or power.
     """
     if format not in (None, "zarr", *READERS):
         raise ValueError(f"format must be one of {', '.join(READERS)}, zarr, not {shown(format)}")
@@ -74,8 +86,8 @@ def read(
         from .._dask import open_zarr
 
         return open_zarr(path, key)
-    with opened(path, Settings(limits or Limits(), decimal, key)) as source:
-        format = format or detect(source)
+    with opened(path, Settings(limits or Limits(), decimal, key, variables=variables)) as source:
+        format = _format_of(source, format)
         if format == "npy" and not source.compressed and path != "-" and os.path.isfile(path):
             return binary.mapped_npy(path, source)
         return _whole([batch.matrices for batch in batches_of(source, format)])

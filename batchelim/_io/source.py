@@ -51,6 +51,7 @@ class Settings(NamedTuple):
     key: str | None = None
     shortest: bool = False  # a program wrote floats in full, so 1E3 has lost no digits
     square: bool = False  # only square matrices are of use, which settles one ambiguity
+    variables: Sequence[str] | None = None
     entry: Callable[[str], Any] | None = None  # reads entries that are not numbers
 
 

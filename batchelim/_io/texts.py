@@ -11,6 +11,7 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
+from .._foreign import is_polynomial
 from .numerals import number_text
 
 
@@ -18,7 +19,7 @@ def csv_cell(value: Any) -> str:
     """A number as it is. Text is quoted, behind an apostrophe if a spreadsheet would run it as a formula."""
     if isinstance(value, int | Fraction):
         return number_text(value)
-    text = re.sub(r"^(?=[-+=@\t\r])(?!-?\d+$)", "'", str(value))
+    text = re.sub(r"^(?=[-+=@\t\r])(?!-?\d+$)", "'", number_text(value))
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\s]', text) else text
 
 
@@ -31,6 +32,8 @@ def json_text(value: Any) -> str:
         return "{" + ", ".join(f"{json.dumps(str(name))}: {json_text(part)}" for name, part in value.items()) + "}"
     if type(value) is int or (type(value) is Fraction and value.denominator == 1):
         return number_text(value)
+    if is_polynomial(value) and re.fullmatch(r"-?\d+", text := number_text(value)):
+        return text
     return json.dumps(value if value is None or isinstance(value, bool | float) else number_text(value))
 
 

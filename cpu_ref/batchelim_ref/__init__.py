@@ -3,6 +3,7 @@
 from .bareiss import Echelon, det, echelon, rank
 from .berkowitz import charpoly
 from .congruences import congruences_by_gauss, congruences_by_hermite, congruences_by_remainders, congruences_by_smith
+from .counting import Tally
 from .domains import INTEGERS, RATIONALS, Domain, prime_field
 from .euclidean import (
     EUCLIDEAN_INTEGERS,
@@ -13,6 +14,7 @@ from .euclidean import (
     smith_form,
     triangularise,
 )
+from .family import METHODS, echelon_by
 from .minors import (
     maximal_minors_by_backup,
     maximal_minors_by_relations,
@@ -22,15 +24,19 @@ from .minors import (
     minors_by_rows,
     vanishing_maximal_minors,
 )
+from .sasaki_murao import Multilinear, truncated_product
 from .systems import adjugate, inv, nullspace, rref, solve
 
 __all__ = [
     "EUCLIDEAN_INTEGERS",
     "INTEGERS",
+    "METHODS",
     "RATIONALS",
     "Domain",
     "Echelon",
     "EuclideanDomain",
+    "Multilinear",
+    "Tally",
     "adjugate",
     "charpoly",
     "congruences_by_gauss",
@@ -40,6 +46,7 @@ __all__ = [
     "det",
     "det_by_triangle",
     "echelon",
+    "echelon_by",
     "hermite_form",
     "inv",
     "inverse_by_triangle",
@@ -56,5 +63,6 @@ __all__ = [
     "smith_form",
     "solve",
     "triangularise",
+    "truncated_product",
     "vanishing_maximal_minors",
 ]

@@ -39,6 +39,7 @@ def launched(gpu, monkeypatch):
     def checked(name, grid, block, shared, *arguments):
         assert ", ".join(map(described, arguments)) == " ".join(KERNELS[name][1].split())
         assert block[0] * (block[-1] if len(block) > 1 else 1) <= KERNELS[name][2]
+        assert all(side.bit_count() == 1 for side in block)
         assert shared <= 47 * 1024
         assert all(size <= most for size, most in zip(grid, gpu.largest_grid))
         names.append(name)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..forms import DET, ECHELON, REDUCED, SOLVED, Array
 from .arithmetic import ARITHMETICS, EXACT, Arithmetic, Ring, exact_divisor
-from .target import cuda, device, from_dtype, launchable
+from .target import as_step, cuda, device, from_dtype, launchable
 
 THREAD_TEAM, BLOCK_TEAM = 64, 256
 
@@ -139,13 +139,14 @@ def _kernels(arithmetic: Arithmetic) -> None:
     ) -> None:  # fmt: skip
         """Threads run along rows in x and down columns in y."""
         work, modulus = cuda.shared.array(0, value), np.int64(cuda.blockIdx.y)
-        i0, di = np.int64(cuda.threadIdx.y), np.int64(cuda.blockDim.y)
-        j0, dj = np.int64(cuda.threadIdx.x), np.int64(cuda.blockDim.x)
+        i0, di = np.int64(cuda.threadIdx.y), as_step(cuda.blockDim.y)
+        j0, dj = np.int64(cuda.threadIdx.x), as_step(cuda.blockDim.x)
         ring = rings[3 * modulus], rings[3 * modulus + 1], rings[3 * modulus + 2]
         pair, entry = modulus * count + np.int64(cuda.blockIdx.x), i0 * dj + j0
+        team = as_step(di * dj)
         while entry < rows * width:
             work[entry] = admit(ring, entries[pair * rows * width + entry])
-            entry += di * dj
+            entry += team
         cuda.syncthreads()
         shape, out = (form, rows, columns, width, monic), (ranks, minors, trace, matrix)
         size = rows * (width - columns if form == SOLVED else width)

@@ -49,7 +49,7 @@ def in_shared_memory(
         limbs, grid, block, shared = limbs.transpose(1, 2, 0, 3), -(-count // threads), (threads,), each * threads
     else:
         across = min(32, 1 << (task.width - 1).bit_length(), math.isqrt(gpu.largest_team))
-        down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, -(-task.rows // 2)))
+        down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, 1 << (task.rows // 2).bit_length()))
         grid, block, shared = count, (across, down), each
     inputs = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
     shape = count, task.form, task.rows, task.columns, task.width, int(task.monic)
@@ -99,7 +99,9 @@ def _panel(
     gpu: Device, state: dichotomy.Progress, primes: Array, block: int, start: int, stop: int, jordan: bool
 ) -> None:
     team = min(panel.TEAM, gpu.largest_team)
-    gpu.launch("panel", (len(primes),), (team,), 8 * (1 + stop - start), *state, primes, block, start, stop, int(jordan))
+    gpu.launch(
+        "panel", (len(primes),), (team,), 8 * (1 + stop - start), *state, primes, block, start, stop, int(jordan)
+    )
 
 
 def by_dichotomy(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..forms import Array
-from .target import cuda, device, from_dtype, launchable
+from .target import as_step, cuda, device, from_dtype, launchable
 
 TEAM = 256
 int32, float64 = from_dtype(np.dtype(np.int32)), from_dtype(np.dtype(np.float64))
@@ -37,7 +37,7 @@ def eliminate_panel(
 ) -> None:  # fmt: skip
     """See `dichotomy.Ring.eliminate_panel`."""
     first, scales = cuda.shared.array(0, int32), cuda.shared.array(0, float64)[1:]  # two parts of the same memory
-    member, thread, team = np.int64(cuda.blockIdx.x), np.int64(cuda.threadIdx.x), np.int64(cuda.blockDim.x)
+    member, thread, team = np.int64(cuda.blockIdx.x), np.int64(cuda.threadIdx.x), as_step(cuda.blockDim.x)
     rows, p, rank = columns.shape[2], primes[member], ranks[member]
     unit = 1.0 / p
     for j in range(start, stop):

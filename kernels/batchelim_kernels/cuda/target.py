@@ -7,9 +7,10 @@ cast. Loops with a variable step are `while` loops, since `range` would divide i
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import cuda, from_dtype
 
-__all__ = ["KERNELS", "cuda", "device", "from_dtype", "launchable"]
+__all__ = ["KERNELS", "as_step", "cuda", "device", "from_dtype", "launchable"]
 
 # Every kernel by name, with the one signature and the largest block that it is launched with.
 KERNELS: dict[str, tuple[Any, str, int]] = {}
@@ -17,6 +18,12 @@ KERNELS: dict[str, tuple[Any, str, int]] = {}
 
 def device(function: Callable[..., Any]) -> Any:
     return cuda.jit(device=True)(function)
+
+
+@device
+def as_step(threads: Any) -> Any:
+    """A block's side, which is a power of 2. Written as a shift, it lets the compiler count turns without dividing."""
+    return np.int64(1) << np.int64(cuda.popc(np.uint32(threads - 1)))
 
 
 def launchable(name: str, signature: str, threads: int) -> Callable[[Callable[..., Any]], Any]:

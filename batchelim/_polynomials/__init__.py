@@ -1,0 +1,1 @@
+"""Polynomial matrices: as coefficient arrays, and with the entries of SymPy and python-flint."""

@@ -1,0 +1,130 @@
+"""Spanning forests, the integral cycle bases that they give, and the congruences on those cycles."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels.forms import Array
+
+from .._extras import require_extra
+from .._normal_forms import solution_set as congruences
+from .._results import SolutionSet
+from ._network import Arcs, Network
+
+_MOST_UNKNOWNS = 2000
+
+
+class Forest:
+    """The spanning forest that takes arcs greedily in the given order, by default those of least span first."""
+
+    def __init__(self, arcs: Arcs, order: Iterable[int] | None = None) -> None:
+        joined = require_extra("scipy.cluster.hierarchy", "pesp").DisjointSet(range(arcs.events))
+        self.arcs, self.chords = arcs, list[int]()
+        self._ends = list(zip(arcs.source.tolist(), arcs.target.tolist()))
+        neighbours: list[list[tuple[int, int, int]]] = [[] for _ in range(arcs.events)]
+        for arc in np.argsort(arcs.span, kind="stable").tolist() if order is None else order:
+            source, target = self._ends[arc]
+            if joined.merge(source, target):
+                neighbours[source].append((target, arc, 1))
+                neighbours[target].append((source, arc, -1))
+            else:
+                self.chords.append(arc)
+        # For each event but a root, parents first: its parent, the arc between them, and 1 if that leaves the parent.
+        self._up: dict[int, tuple[int, int, int]] = {}
+        self._depth, self.root = [0] * arcs.events, [-1] * arcs.events
+        for root in range(arcs.events):
+            reached = [root] if self.root[root] < 0 else []
+            for event in reached:
+                self.root[event] = root
+                for other, arc, sign in neighbours[event]:
+                    if self.root[other] < 0:
+                        self._up[other], self._depth[other] = (event, arc, sign), self._depth[event] + 1
+                        reached.append(other)
+
+    def times(self, slacks: Array) -> Array:
+        """The timetable with roots at 0 in which the forest's arcs have these slacks."""
+        times, tensions = [0] * self.arcs.events, (self.arcs.lower + slacks).tolist()
+        for event, (parent, arc, sign) in self._up.items():
+            times[event] = (times[parent] + sign * tensions[arc]) % self.arcs.period
+        return np.array(times, np.int64)
+
+    def cycle(self, chord: int) -> list[tuple[int, int]]:
+        """Its arcs in order, each with 1 if the cycle follows it and -1 if it goes against it."""
+        (start, end), onward, back = self._ends[chord], [(chord, 1)], []
+        while start != end:
+            if self._depth[end] >= self._depth[start]:
+                end, arc, sign = self._up[end]
+                onward.append((arc, -sign))
+            else:
+                start, arc, sign = self._up[start]
+                back.append((arc, sign))
+        return onward + back[::-1]
+
+    def matrix(self) -> Any:
+        entries = [(row, arc, sign) for row, chord in enumerate(self.chords) for arc, sign in self.cycle(chord)]
+        rows, columns, signs = np.array(entries, np.int64).reshape(-1, 3).T
+        return require_extra("scipy.sparse", "pesp").csr_array(
+            (signs, (rows, columns)), (len(self.chords), len(self._ends))
+        )
+
+
+def cycle_matrix(network: Network) -> Any:
+    """An integral cycle basis as a SciPy sparse array (cycles, activities) of 1 and -1.
+
+    Slacks y belong to a timetable just when this matrix times (lower + y) is 0 modulo the period.
+    """
+    return Forest(network._arcs).matrix()
+
+
+class Contradiction(ValueError):
+    """Fixed activities that cannot all hold. `cycle` lists (position in `network.activities`, direction)."""
+
+    def __init__(self, message: str, cycle: Iterable[tuple[int, int]] = ()) -> None:
+        super().__init__(message)
+        self.cycle = tuple(cycle)
+
+
+def fixed_forest(network: Network) -> Forest:
+    """The forest of the activities whose bounds are equal. Raises `Contradiction` if they allow no timetable."""
+    arcs = network._arcs
+    forest = Forest(arcs, np.flatnonzero(arcs.span == 0).tolist())
+    slacks = arcs.slacks(forest.times(0 * arcs.span))
+    for chord in forest.chords:
+        if slacks[chord]:
+            cycle = forest.cycle(chord)
+            events = [network.activities[arc][sign < 0] for arc, sign in [*cycle, cycle[0]]]
+            length = sum(sign * network.activities[arc].lower for arc, sign in cycle)
+            route = " - ".join(map(str, events))
+            raise Contradiction(
+                f"the fixed activities around {route} take {length}, no multiple of {arcs.period}", cycle
+            )
+    return forest
+
+
+@dataclass(frozen=True, eq=False)
+class Slacks:
+    """Unknown k of `solutions` is the slack of activity `activities[k]`. Upper bounds are not applied."""
+
+    activities: Any
+    solutions: SolutionSet
+
+
+def solution_set(network: Network) -> Slacks:
+    """All slacks that satisfy the cycles' congruences, with the fixed activities taken out.
+
+    >>> network = Network([("a", "b", 5, 5), ("b", "c", 1, 9), ("c", "a", 1, 9)], period=10)
+    >>> found = solution_set(network)
+    >>> found.activities.tolist(), found.solutions.particular.tolist(), found.solutions.count
+    ([1, 2], [0, 3], 10)
+    """
+    fixed_forest(network)
+    arcs = network._arcs
+    free = np.flatnonzero(arcs.span > 0)
+    if len(free) > _MOST_UNKNOWNS:
+        raise ValueError(
+            f"the network has {len(free)} activities that are not fixed; at most {_MOST_UNKNOWNS} are shown"
+        )
+    cycles = cycle_matrix(network)
+    return Slacks(free, congruences(cycles[:, free], -(cycles @ arcs.lower), modulus=max(2, arcs.period)))

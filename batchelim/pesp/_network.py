@@ -1,0 +1,142 @@
+"""Networks, and what a timetable is worth on one."""
+
+import math
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchelim_kernels.forms import Array
+
+from .._entries import exact_number
+from .._inputs import Stack, as_array
+from .._integers import fractions, narrowed, remainders
+from .._options import shown, whole_number
+from .._resident import on_host
+from .._results import Result
+
+LONGEST_PERIOD = 2**31
+
+
+class Activity(NamedTuple):
+    source: Hashable
+    target: Hashable
+    lower: int
+    upper: int
+    weight: Any = 1
+
+
+def checked_activity(given: Any) -> Activity:
+    if isinstance(given, Mapping):
+        renamed = {"from": "source", "to": "target"}
+        activity = Activity(**{renamed.get(key, key): value for key, value in given.items()})
+    else:
+        activity = Activity(*given)
+    lower, upper = (exact_number(getattr(activity, name), f"the {name} bound", ()) for name in ("lower", "upper"))
+    if type(lower) is not int or type(upper) is not int:
+        raise ValueError(f"the bounds {lower} and {upper} must be whole numbers")
+    if upper < lower:
+        raise ValueError(f"the upper bound {shown(upper)} is below the lower bound {shown(lower)}")
+    if not isinstance(activity.weight, numbers.Real | Decimal) or not math.isfinite(activity.weight):
+        raise ValueError(f"the weight {shown(activity.weight)} is not a finite number")
+    weight = Fraction(str(activity.weight))  # a float 0.1 means one tenth
+    return activity._replace(lower=lower, upper=upper, weight=weight.numerator if weight.denominator == 1 else weight)
+
+
+class Arcs(NamedTuple):
+    """A network as arrays: events are numbered, lower bounds are residues, spans are below T, and weights are whole."""
+
+    events: int
+    period: int
+    source: Array
+    target: Array
+    lower: Array
+    span: Array
+    weight: Array
+
+    def only(self, kept: Array) -> "Arcs":
+        return Arcs(self.events, self.period, *(part[kept] for part in self[2:]))
+
+    def slacks(self, times: Array) -> Array:
+        return (times[..., self.target] - times[..., self.source] - self.lower) % self.period
+
+
+class Network:
+    """Activities are (source, target, lower, upper, weight) or mappings with those keys, or with "from" and "to".
+
+    Events have any hashable names. `events` lists them in the order that timetables use: those given, and then the
+    others as they appear.
+
+    >>> Network([("a", "b", 5, 10, 2), ("b", "a", 45, 53)], period=60).events
+    ('a', 'b')
+    """
+
+    def __init__(self, activities: Iterable[Any], period: int, events: Iterable[Hashable] = ()) -> None:
+        self.period, checked = whole_number("period", period, 1), []
+        if self.period > LONGEST_PERIOD:
+            raise ValueError(f"period must be at most {LONGEST_PERIOD}, not {shown(period)}")
+        for k, activity in enumerate(activities):
+            try:
+                checked.append(checked_activity(activity))
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"activity {k}: {error}") from None
+        self.activities = tuple(checked)
+        self.events = tuple(dict.fromkeys([*events, *(event for activity in checked for event in activity[:2])]))
+        number, t = {event: k for k, event in enumerate(self.events)}, self.period
+        self._scale = math.lcm(*(activity.weight.denominator for activity in checked))
+        rows = [(number[x.source], number[x.target], x.lower % t, min(x.upper - x.lower, t - 1)) for x in checked]
+        weights = narrowed(np.array([int(activity.weight * self._scale) for activity in checked], object))
+        self._arcs = Arcs(len(self.events), t, *np.array(rows, np.int64).reshape(-1, 4).T.copy(), weights)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.events)} events and {len(self.activities)} activities, period {self.period}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Result):
+    """`violated` marks activities, (..., activities). `slack` is the weighted sum, exact even for fractional weights."""
+
+    feasible: Any
+    violated: Any
+    slack: Any
+
+    _scalar = "feasible"
+
+
+def evaluate(network: Network, times: Any) -> Evaluation:
+    """Judge timetables: (..., events) in the order of `network.events`, a mapping from event to time, or a list of those.
+
+    >>> found = evaluate(Network([("a", "b", 5, 10, 2)], period=60), [[0, 7], [0, 11]])
+    >>> found.feasible.tolist(), found.slack.tolist()
+    ([True, False], [4, 12])
+    """
+
+    def listed(timetable: Any) -> Any:
+        if isinstance(timetable, Mapping) and (
+            missing := [event for event in network.events if event not in timetable]
+        ):
+            raise ValueError(f"the timetable has no time for the event {shown(missing[0])}")
+        return [timetable[event] for event in network.events] if isinstance(timetable, Mapping) else timetable
+
+    converted = as_array(list(map(listed, times)) if isinstance(times, list) else listed(times), "times", None, 0)
+    (array, rational), arcs = converted, network._arcs  # type: ignore[misc]
+    if rational or array.shape[-1:] != (arcs.events,):
+        raise ValueError(
+            f"times must be whole numbers, (..., {arcs.events}); these are {'fractions' if rational else array.shape}"
+        )
+    stack = Stack(on_host(array)[..., None, :])
+    weights = arcs.weight if sum(map(abs, arcs.weight.tolist())) * arcs.period < 2**63 else arcs.weight.astype(object)
+    violated, total = np.empty((stack.count, len(weights)), bool), np.empty(stack.count, weights.dtype)
+    step = max(1, 2**20 // (len(weights) + arcs.events + 1))
+    for start in range(0, stack.count, step):
+        slacks = arcs.slacks(remainders(stack.take(start, min(start + step, stack.count))[:, 0], arcs.period))
+        violated[start : start + step], total[start : start + step] = slacks > arcs.span, slacks @ weights
+    total = narrowed(total) if network._scale == 1 else fractions(total, np.array(network._scale, object))
+    violated = violated.reshape(*stack.leading, len(weights))
+    return Evaluation._of(
+        {"feasible": ~violated.any(axis=-1), "violated": violated, "slack": total.reshape(stack.leading)}, None
+    )
