@@ -108,11 +108,10 @@ class MinorsJob(Job):
 
     def _limit(self, a: Array, run: Run) -> int:
         """Minors of each member in one block."""
-        if run.tiny:
+        if run.tiny or self.total <= 64 or (len(a) > 1 and self.total <= LIMITS.minors_block // 16):
             return self.total
         each = 4 * value_bytes(a, self.k, run.options.modulus) + 64
-        room = min(run.memory // run.threads // each, LIMITS.minors_block * (8 if len(a) > 1 else 1))
-        return max(64, min(room // max(1, len(a)), LIMITS.minors_block // (4 if run.threads > 1 else 1)))
+        return max(64, min(run.memory // run.threads // each, LIMITS.minors_block // (4 if run.threads > 1 else 1)))
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         a, (short, long) = chunks[0], sorted([self.rows, self.columns], key=lambda choice: choice.total)

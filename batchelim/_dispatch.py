@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 from ._entries import PolynomialEntry
 from ._foreign import implied_modulus, library_of
 from ._operations import Call
+from ._shortcuts import SHORTCUTS, answer
 
 Arguments = ParamSpec("Arguments")
 OPERATIONS: dict[Callable[..., Any], Callable[..., Call]] = {}
@@ -44,8 +45,12 @@ def described(function: Callable[..., Any], arguments: tuple[Any, ...], keywords
 def operation(describe: Callable[Arguments, Call]) -> Callable[Arguments, Any]:
     """Turn a function that describes a call into one that runs it, and let `explain` find the description."""
 
+    shortcut = SHORTCUTS.get(describe.__name__) if describe.__module__.endswith("._linalg") else None
+
     @wraps(describe)
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
+        if shortcut and len(arguments) == 1 and (found := answer(shortcut, arguments[0], keywords)) is not None:
+            return found
         for value in _operands(arguments, keywords):
             if library_of(value) in ("dask", "zarr") and hasattr(value, "chunks"):
                 from ._dask import lazily

@@ -31,8 +31,8 @@ def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Ro
         yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
     else:
         a = a if options.modulus is None else balanced(on_host(a), options.modulus)
-        if _plan.has_formula(task, options) and a.dtype != object:
-            yield Group(EVERY, a, b, Size()), Route("formula")
+        if _plan.has_formula(task, options):
+            yield Group(EVERY, a, b, Size()), Route("formula", size=Size(largest=None) if a.dtype == object else Size())
             return
         for group in by_size(task, a, b):
             yield group, _plan.choose_over_z(task, len(group.a), group.size, options)
@@ -83,7 +83,7 @@ def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Elimina
         room = (
             run.memory // 2
             if route.size.largest is not None or run.options.on_gpu
-            else min(run.memory // 2, LIMITS.chunk_bytes)
+            else min(run.memory // 2, LIMITS.residue_bytes)
         )
         step = max(1, min(room // _plan.member_bytes(task, route), by_time))
     if step >= len(a):

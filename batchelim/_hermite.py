@@ -6,7 +6,8 @@ usually tiny: a gcd of minors, or what is left of a determinant once its cyclic 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ._run import Run
 from ._systems import identity
 
 Pieces = Iterator[tuple[Any, list[Array]]]
+_TRIAL = 8
 
 
 def as_words(a: Array) -> tuple[Array, Array]:
@@ -110,9 +112,8 @@ def _square_hermite(a: Array, split: _Split, run: Run) -> Array:
         h[:, :, -1].astype(object),
     )
     # Each row's last entry is moved by a multiple of the last pivot until the row is also right modulo `cyclic`.
-    sums = w * h.diagonal(axis1=1, axis2=2)
-    members, rows, columns = np.nonzero(np.triu(h, 1))
-    np.add.at(sums, (members, rows), w[members, columns] * h[members, rows, columns])
+    sums, (members, rows, columns) = w.copy(), np.nonzero(extra := h - identity(h.shape[1]))
+    np.add.at(sums, (members, rows), w[members, columns] * extra[members, rows, columns])
     inverses = np.array([pow(-x, -1, modulus) for x, modulus in zip(sums[:, -1].tolist(), split.cyclic)], object)
     steps = sums * inverses[:, None] % cyclic
     steps[:, -1] = cyclic[:, 0] - 1
@@ -141,13 +142,12 @@ def _moduli_of_tall(tall: Array, found: Eliminated, multiples: list[int], run: R
 
 def _large_hermite(a: Array, run: Run) -> Pieces:
     (count, m, n), others = a.shape, np.arange(len(a))
-    yield EVERY, [np.zeros(a.shape, np.int64)]
     if m == n:
         members, split = _split(a, run)
         if len(members):
             yield members, [_square_hermite(a[members], split, run)]
         others = np.setdiff1d(np.arange(count), members)
-    for members, found, tall in _by_rank(a[others], run):
+    for members, found, tall in _by_rank(a[others], run) if len(others) else ():
         rank = tall.shape[2]
         if rank == m:
             h = _square_hermite(tall, _split(tall, run)[1], run)
@@ -158,18 +158,33 @@ def _large_hermite(a: Array, run: Run) -> Pieces:
         yield others[members], [h]
 
 
-def hermite(a: Array, run: Run) -> Array:
-    (count, m, n), (words, done) = a.shape, as_words(a)
-    if not a.size:
-        return words
-    from batchelim_kernels.cpu import lattices
+def _words_first(
+    a: Array, in_words: Callable[[Array], tuple[Array, Array]], large: Callable[[Array], Pieces], shape: tuple[int, ...]
+) -> Array:
+    """Where the first few members all overflow, the others are not tried. The form is the same either way."""
+    if len(a) > 4 * _TRIAL and not in_words(a[:_TRIAL])[1].any():
+        forms, done = np.zeros((len(a), *shape), np.int64), np.zeros(len(a), bool)
+    else:
+        forms, done = in_words(a)
+    failed = np.flatnonzero(~done)
+    if not len(failed):
+        return forms
+    forms[failed] = 0
+    return gather(len(a), [(EVERY, [forms]), *((failed[members], parts) for members, parts in large(a[failed]))])[0]
 
+
+def _hermite_in_words(a: Array) -> tuple[Array, Array]:
+    (count, m, n), (words, done) = a.shape, as_words(a)
     h = np.array(words, order="C")
-    lattices.hermite(h.reshape(count, m * n), m, n, np.empty(m, np.int64), done)
-    if done.all():
-        return h
-    large = gather(int((~done).sum()), _large_hermite(a[~done], run))
-    return gather(count, [(EVERY, [h]), (~done, large)])[0]
+    if a.size:
+        from batchelim_kernels.cpu import lattices
+
+        lattices.hermite(h.reshape(count, m * n), m, n, np.empty(m, np.int64), done)
+    return h, done
+
+
+def hermite(a: Array, run: Run) -> Array:
+    return _words_first(a, _hermite_in_words, partial(_large_hermite, run=run), a.shape[1:])
 
 
 def _smith_modulo(a: Array, moduli: list[int], rank: int, run: Run) -> Array:
@@ -183,14 +198,13 @@ def _smith_modulo(a: Array, moduli: list[int], rank: int, run: Run) -> Array:
 
 def _large_smith(a: Array, run: Run) -> Pieces:
     (count, m, n), others = a.shape, np.arange(len(a))
-    yield EVERY, [np.zeros((count, min(m, n)), np.int64)]
     if m == n:
         members, split = _split(a, run)
         diagonal = _smith_modulo(a[members], split.moduli, n, run)
         diagonal[:, -1] *= np.array(split.cyclic, object)
         yield members, [narrowed(diagonal)]
         others = np.setdiff1d(np.arange(count), members)
-    for members, found, tall in _by_rank(a[others], run):
+    for members, found, tall in _by_rank(a[others], run) if len(others) else ():
         moduli = _moduli_of_tall(tall, found, _gcds(found.matrix), run)
         yield others[members], [narrowed(_smith_modulo(a[others[members]], moduli, tall.shape[2], run))]
 
@@ -207,7 +221,8 @@ def smith_in_words(a: Array, transform: bool) -> tuple[list[Array], Array]:
 
 
 def smith(a: Array, run: Run) -> Array:
-    parts, done = smith_in_words(a, False)
-    if done.all():
-        return parts[0]
-    return gather(len(a), [(EVERY, parts), (~done, gather(int((~done).sum()), _large_smith(a[~done], run)))])[0]
+    def in_words(members: Array) -> tuple[Array, Array]:
+        (diagonal,), done = smith_in_words(members, False)
+        return diagonal, done
+
+    return _words_first(a, in_words, partial(_large_smith, run=run), (min(a.shape[1:]),))

@@ -1,5 +1,6 @@
 """Running a route's kernel: from integer members to their images modulo each of some moduli."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -84,13 +85,27 @@ def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Ar
     return empty._replace(matrix=hessenberg.charpolys(tables, a)[:, :, None])
 
 
-def _by_formula(task: Task, a: Array) -> Eliminated:
-    from batchelim_kernels.cpu import formula, pyints
+def _expanded(a: Array, rows: range, columns: tuple[int, ...]) -> Array:
+    """Laplace's expansion along the upper half of the rows, on whole arrays of Python ints."""
+    if len(rows) == 1:
+        return a[:, rows[0], columns[0]]
+    half, total = len(rows) // 2, None
+    for chosen in combinations(range(len(rows)), half):
+        upper = _expanded(a, rows[:half], tuple(columns[k] for k in chosen))
+        term = upper * _expanded(a, rows[half:], tuple(j for k, j in enumerate(columns) if k not in chosen))
+        total = term if total is None else total - term if (sum(chosen) - sum(range(half))) % 2 else total + term
+    return total
 
-    minor, short = formula.determinants(a)
-    return Eliminated.empty(task, (1, len(a)), np.int8)._replace(
-        minor=(minor[:, 0] if short else pyints.from_limbs(minor))[None]
-    )
+
+def _by_formula(task: Task, a: Array) -> Eliminated:
+    if a.dtype == object:
+        minor = _expanded(a, range(task.rows), tuple(range(task.rows))).copy()
+    else:
+        from batchelim_kernels.cpu import formula, pyints
+
+        limbs, short = formula.determinants(a)
+        minor = limbs[:, 0] if short else pyints.from_limbs(limbs)
+    return Eliminated.empty(task, (1, len(a)), np.int8)._replace(minor=minor[None])
 
 
 def _side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any) -> Array:

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,8 @@ class Stack:
         self, array: Array, rational: bool = False, vector: bool = False, lengths: tuple[int, ...] = ()
     ) -> None:
         self.array, self.rational, self.vector, self.lengths = array, rational, vector, lengths
-        self.leading, (self.rows, self.columns) = array.shape[:-2], array.shape[-2:]
+        shape = array.shape
+        self.leading, self.rows, self.columns = shape[:-2], shape[-2], shape[-1]
         self.count = math.prod(self.leading)
 
     def like(self, array: Array) -> "Stack":
@@ -77,6 +78,10 @@ class Ragged:
 
     def __init__(self, members: list[Stack]) -> None:
         self.members = members
+
+    @classmethod
+    def of(cls, members: list[Checked]) -> "Ragged":
+        return cls(list(starmap(Stack, members)))
 
 
 def _is_masked(array: Any) -> bool:
@@ -156,7 +161,12 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     if plain := _plain_shape(list(value)):
         shape, entries = plain
         return _checked_array(np.fromiter(entries, object, len(entries)).reshape(shape), name, modulus)
-    parts: list[Any] = [_convert(item, f"{name}[{k}]", modulus) for k, item in enumerate(value)]
+    parts: list[Any] = [
+        (item, False)
+        if type(item) is np.ndarray and item.dtype.kind == "i"
+        else _convert(item, f"{name}[{k}]", modulus)
+        for k, item in enumerate(value)
+    ]
     shapes = [array.shape for array, _ in parts]
     if len(set(shapes)) == 1:
         return _stacked(parts)
@@ -178,7 +188,7 @@ def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -
 def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
     converted = as_array(value, name, modulus)
     if isinstance(converted, list):
-        return Ragged([Stack(*member) for member in converted])
+        return Ragged.of(converted)
     array, rational = converted
     if array.shape == (0,) and isinstance(value, _SEQUENCES):
         array = array.reshape(0, 0, 0)  # an empty list is an empty stack

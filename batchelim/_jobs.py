@@ -63,6 +63,13 @@ class Job:
     def is_tiny(self, options: Options) -> bool:
         return _plan.is_tiny(self.task, self.operands[0].count, options)
 
+    def is_light(self, options: Options) -> bool:
+        """Whether the whole call is so short that sizing its chunks would be a good part of it."""
+        words = all(stack.array.dtype != object for stack in self.operands) and (options.modulus or 0) < 2**64
+        task = getattr(self, "task", None)
+        work = self.operands[0].count * task.rows * task.width * (task.steps + 1) if task else math.inf
+        return words and work <= LIMITS.light_work and options.method == "auto" and not options.on_gpu
+
     def prepare(self, run: Run) -> None:
         """Work that all chunks share."""
 
@@ -90,6 +97,8 @@ def schedule(job: Job, run: Run) -> Schedule:
     if run.tiny or not count:
         return Schedule(max(1, count), 0, 0)
     entries = sum(stack.rows * stack.columns for stack in job.operands)
+    if job.is_light(run.options) and 64 * count * entries <= run.memory:
+        return Schedule(count, 0, 64 * count * entries)
     sample = max(job.estimates(run, *job.chunks(0, min(count, max(1, 1024 // max(1, entries))))))
     copies = 8 if any(stack.array.dtype == object for stack in job.operands) else 2
     each, seconds = 8 * copies * entries + 2 * sample.memory + 64, max(sample.seconds, 1e-9)
@@ -102,7 +111,9 @@ def schedule(job: Job, run: Run) -> Schedule:
     chunk_bytes = LIMITS.device_chunk_bytes if run.options.on_gpu else LIMITS.chunk_bytes
     if run.options.on_gpu:  # two streams, and half the free memory left alone
         room = min(room, open_device(run.options.device or "cuda").free_bytes() // 4 // max(1, sample.device_memory))
-    wanted = max(least, min(chunk_bytes // (8 * entries + 8), int(LIMITS.chunk_seconds / seconds)))
+    wanted = max(
+        least, min(chunk_bytes // max(8 * entries + 8, sample.memory // 4), int(LIMITS.chunk_seconds / seconds))
+    )
     chunk = max(1, min(room, wanted))
     chunk = math.ceil(count / (math.ceil(count / chunk / workers) * workers))
     background = workers > 1 or chunk * seconds > 2 * LIMITS.chunk_seconds

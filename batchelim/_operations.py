@@ -54,13 +54,16 @@ class Call:
             yield None, self.job(self.options, *self.operands)
             return
         count = len(ragged[0].members)
-        members = list(zip(*(_members(operand, count) for operand in self.operands)))
+        members = [_members(operand, count) for operand in self.operands]
         alike = defaultdict(list)
-        for k, stacks in enumerate(members):
-            alike[tuple((stack.array.shape, stack.vector, stack.lengths) for stack in stacks)].append(k)
+        for k, key in enumerate(zip(*([(x.array.shape, x.vector, x.lengths) for x in stacks] for stacks in members))):
+            alike[key].append(k)
         for positions in alike.values():
             try:
-                yield positions, self.job(self.options, *map(stack_together, zip(*(members[k] for k in positions))))
+                yield (
+                    positions,
+                    self.job(self.options, *(stack_together([stacks[k] for k in positions]) for stacks in members)),
+                )
             except ValueError as error:
                 raise type(error)(f"member {positions[0]}: {error}") from None
 

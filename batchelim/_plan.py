@@ -13,6 +13,7 @@ from ._thresholds import LIMITS
 
 _COFACTOR_STEPS = 4
 _LANES = 8
+_MEMBER_WORK = 150  # what Python spends on each member of a stack, in multiplications
 _METHODS = {
     "python": "bareiss",
     "bareiss": "bareiss",
@@ -50,7 +51,9 @@ def terms(task: Task) -> int:
 
 
 def is_tiny(task: Task, count: int, options: Options) -> bool:
-    small = count * task.rows * task.width * max(1, task.steps) <= LIMITS.python_work
+    small = (
+        count * (task.rows * task.width * max(1, task.steps) + (_MEMBER_WORK if count > 1 else 0)) <= LIMITS.python_work
+    )
     return small and options.method in ("auto", "bareiss") and not options.on_gpu
 
 
@@ -76,7 +79,7 @@ def _lane_kernel(task: Task) -> str:
 
 
 def has_formula(task: Task, options: Options) -> bool:
-    """Whether int64 members need no bound and no primes, since a closed formula in several words will do."""
+    """Whether a closed formula, in a few words or in Python's ints, spares the bound and the primes."""
     return _lane_kernel(task) == "cofactors" and options.method == "auto" and not options.on_gpu
 
 
@@ -162,7 +165,11 @@ def choose_over_z(task: Task, count: int, size: Size, options: Options, first_tr
 
 def pair_seconds(task: Task, route: Route) -> float:
     """The order of magnitude of one member's time for one modulus. It only sizes chunks."""
-    if route.kernel == "python" or route.arithmetic == "objects":
+    if (
+        route.kernel == "python"
+        or (route.kernel == "formula" and route.size.largest is None)
+        or route.arithmetic == "objects"
+    ):
         return terms(task) * 2e-7 * (1 + (max((route.size.bits, *map(int.bit_length, route.moduli))) / 1000) ** 2)
     per_term = {"wide": 2e-10, "word": 1.5e-9, "bits": 1e-11}.get(route.arithmetic, 5e-11)
     scale = 100 if route.kernel == "lifting" else 0.1 if route.kernel.startswith("cuda") else 1

@@ -32,7 +32,7 @@ def system_operands(a: Any, b: Any, options: Options) -> tuple[Operand, Operand]
             return left, Ragged([vector(array[:, None], rational) for array, rational in parts])  # type: ignore[misc]
     right = as_array(b, "b", options.modulus)
     if isinstance(right, list):
-        return left, Ragged([Stack(*member) for member in right])
+        return left, Ragged.of(right)
     array, rational = right
     if array.ndim == 0:
         raise ValueError("b must be a vector, a matrix or a stack of matrices, but its shape is ()")
@@ -121,6 +121,8 @@ class SharedSolveJob(Job):
 
     def is_tiny(self, options: Options) -> bool:
         return False
+
+    is_light = is_tiny
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         b, which = self.operands

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 class Thresholds:
     # Calls with fewer multiplications than this stay in Python: a kernel's launch would cost more.
     python_work: int = 4096
+    # Calls on words with fewer than this are one chunk on the calling thread.
+    light_work: int = 2**20
     # Fewer Python objects than this are checked without compiled help.
     python_entries: int = 4096
     # Python's subquadratic products beat the primes when few, long entries are multiplied.
@@ -33,7 +35,8 @@ class Thresholds:
     panel: int = 16
     panel_words: int = 64
     # A chunk is large enough to hide Python's overhead, and short enough for the cache, progress and Ctrl-C.
-    chunk_bytes: int = 2**22
+    chunk_bytes: int = 2**24
+    residue_bytes: int = 2**22
     chunk_seconds: float = 0.1
     # Less work than this is not worth starting threads for.
     thread_seconds: float = 0.002

@@ -14,7 +14,9 @@ from .workloads import WORKLOADS, Case, entries
 
 def dense(count: int, n: int, degree: int) -> Case:
     c = entries(9, (count, n, n, degree + 1))
-    built = [pari().matrix(n, n, [pari().Polrev(x) for x in a.reshape(n * n, -1).tolist()]) for a in c[: 1 + count // 25]]
+    built = [
+        pari().matrix(n, n, [pari().Polrev(x) for x in a.reshape(n * n, -1).tolist()]) for a in c[: 1 + count // 25]
+    ]
 
     def agrees(ours: object, theirs: list) -> bool:
         return all(pari().Polrev(mine) == other for mine, other in zip(ours.tolist(), theirs))

@@ -106,6 +106,15 @@ def test_planner(function, shape, largest, keywords, kernel):
     assert kernel in str(be.explain(function, stack, **keywords))
 
 
+def test_one_small_matrix_takes_a_shortcut_to_the_same_answer():
+    for modulus in None, 7:
+        for function in be.det, be.rank:
+            stack = mixed_stack(4, 4)
+            expected = function(stack, modulus=modulus, method="modular").tolist()
+            assert [function(a, modulus=modulus) for a in stack.tolist()] == expected
+            assert [function(a, modulus=modulus) for a in stack.astype(np.int8)] == expected
+
+
 def test_primality():
     assert [n for n in range(2000) if is_prime(n)] == list(sympy.primerange(2000))
     assert not any(map(is_prime, [3215031751, 3825123056546413051, 3317044064679887385961981, 2**64]))

@@ -15,7 +15,7 @@ import batchelim_ref as ref
 from cases import SHAPES, assert_narrow, mixed_stack, random_stack, right_sides
 
 TWO_PRIMES = sympy.nextprime(2**199) * sympy.nextprime(2**200)
-MODULI = [2, 26, 60, 256, 2**16, 2**16 + 2, 2**32, 2**63 + 2, 2**64, 2**64 + 2, TWO_PRIMES]
+MODULI = [2, 26, 60, 256, 2**15, 2**15 + 2, 2**32, 2**63 + 2, 2**64, 2**64 + 2, TWO_PRIMES]
 
 
 def structured(shape, bits):

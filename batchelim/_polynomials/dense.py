@@ -20,7 +20,7 @@ from .._thresholds import LIMITS
 
 def degree_bounds(c: Array, order: int) -> tuple[int, ...]:
     """For each variable, no minor of this order exceeds the sum of the largest degrees of its rows, or its columns."""
-    bounds, present = [], c != 0
+    bounds, present = [], (c != 0).any(axis=0, keepdims=True)
     for axis in range(3, c.ndim):
         used = present.any(axis=tuple(k for k in range(3, c.ndim) if k != axis))
         degrees = (used * np.arange(c.shape[axis])).max(axis=3, initial=0)
@@ -34,7 +34,10 @@ def coefficient_bits(c: Array, order: int) -> float:
     flat = c.reshape(*c.shape[:3], math.prod(c.shape[3:]))
     if not flat.size or not order:
         return 1.0
-    sums = narrowed(abs(flat if largest(flat) * flat.shape[3] < 2**63 else flat.astype(object)).sum(axis=3))
+    sizes = abs(flat if largest(flat) * flat.shape[3] < 2**63 else flat.astype(object))
+    sums = narrowed(
+        sum(np.moveaxis(sizes, 3, 0)) if flat.shape[3] < 16 else sizes.sum(axis=3)
+    )  # NumPy is slow on short axes
     task = Task(DET, *sums.shape[1:])
     return max(group.size.bits for group in by_size(task, sums, no_columns(task), order))
 

@@ -18,6 +18,16 @@ def _pair(field: Value, tile: Array, upper: int, lower: int, i: int, j: int) -> 
     return finish(field, minus(total, negate(field, load(tile, upper + i)), load(tile, lower + j)))
 
 
+@inline
+def four_by_four(field: Value, tile: Array, r0: int, pitch: int) -> Value:
+    total, r1, r2, r3 = begin(field, splat(tile, 0)), r0 + pitch, r0 + 2 * pitch, r0 + 3 * pitch
+    for j in range(1, 4):
+        k, rest = j % 3 + 1, (j + 1) % 3 + 1
+        total = minus(total, _pair(field, tile, r0, r1, j, 0), _pair(field, tile, r2, r3, k, rest))
+        total = minus(total, _pair(field, tile, r2, r3, j, 0), _pair(field, tile, r0, r1, k, rest))
+    return finish(field, total)
+
+
 @kernel
 def _determinants(moduli: Moduli, a: Array, places: Array, tile: Array, lanes: Lanes, out: Array) -> None:
     count, n = a.shape[1], a.shape[2]
@@ -37,11 +47,7 @@ def _determinants(moduli: Moduli, a: Array, places: Array, tile: Array, lanes: L
                 total = minus(total, load(tile, j), _pair(field, tile, 3, 6, (j + 2) % 3, (j + 1) % 3))
             det = finish(field, total)
         else:
-            for j in range(1, 4):
-                k, rest = j % 3 + 1, (j + 1) % 3 + 1
-                total = minus(total, _pair(field, tile, 0, 4, j, 0), _pair(field, tile, 8, 12, k, rest))
-                total = minus(total, _pair(field, tile, 8, 12, j, 0), _pair(field, tile, 0, 4, k, rest))
-            det = finish(field, total)
+            det = four_by_four(field, tile, 0, 4)
         aim_lanes(tile, lanes, count)
         unload(tile, lanes, positive(field, det), out, 0)
 

@@ -8,7 +8,7 @@ from .jit import helper, inline, kernel
 from .words import multiply_add_modulo
 
 u32, u64 = np.uint32, np.uint64
-_SHORT = u64(2**16)
+_SHORT = u64(2**15)
 
 
 def ring(modulus: int) -> tuple[int, int, int]:
@@ -46,7 +46,7 @@ def _admit(ring: Ring, x: int) -> Value:
 
 @helper
 def _add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
-    if step == 1 and _is_short(ring):  # this loop vectorises
+    if step == 1 and count >= 8 and _is_short(ring):  # this loop vectorises
         for k in range(u64(count)):
             w[u64(target) + k] = _short_remainder(
                 ring, u64(u32(w[u64(source) + k])) * u64(u32(factor)) + w[u64(target) + k]
@@ -58,7 +58,19 @@ def _add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, st
             )
 
 
-_ported = ported(helper, word=u64, admit=_admit, multiply_add=_multiply_add, add_multiple=_add_multiple)
+@helper
+def _mix(ring: Ring, w: Array, first: int, second: int, count: int, step: int, by: Value) -> None:
+    for k in range(count):
+        i, j = u64(first + k * step), u64(second + k * step)
+        x, y = w[i], w[j]
+        if _is_short(ring):
+            w[i], w[j] = _short_remainder(ring, x * by[0] + y * by[1]), _short_remainder(ring, x * by[2] + y * by[3])
+        else:
+            w[i] = _multiply_add(ring, x, by[0], _multiply_add(ring, y, by[1], u64(0)))
+            w[j] = _multiply_add(ring, x, by[2], _multiply_add(ring, y, by[3], u64(0)))
+
+
+_ported = ported(helper, word=u64, admit=_admit, multiply_add=_multiply_add, add_multiple=_add_multiple, mix=_mix)
 _howell, _solve, _smith = _ported.howell, _ported.solve, _ported.smith
 
 

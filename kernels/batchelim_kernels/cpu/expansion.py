@@ -8,11 +8,22 @@ import numpy as np
 from ..forms import Array
 from ..subsets import binomials
 from .fields import Moduli, admit, begin, finish, minus, negate, open_field, positive
-from .jit import frozen, helper, kernel
+from .jit import frozen, helper, inline, kernel
 from .tiles import Lanes, lanes_of, workspace
-from .vectors import gather, lane_count, splat, store, store_integers, store_lane
+from .vectors import gather, lane_count, splat, store, store_integers, store_lane, store_ramp
 
 _RUN = 256  # subsets whose indices are worked out together, and then serve every matrix of a group
+_PITCH = _RUN + 8
+u64 = np.uint64
+
+
+@inline
+def _count_from(table: Array, at: int, length: int, first: int, step: int) -> None:
+    """Stretches are short, so they are written eight at a time, and the next one overwrites the excess."""
+    done = 0
+    while done < length:
+        store_ramp(table, at + done, first + done * step, step)
+        done += 8
 
 
 @helper
@@ -22,17 +33,16 @@ def _index_run(subset: Array, size: int, n: int, choose: Array, count: int, colu
     while k < count:
         position = choose[last, n] - 1
         for t in range(1, size):
-            position -= choose[size - t, n - 1 - subset[t]]
+            position -= choose[u64(size - t), u64(n - 1 - subset[t])]
         length = min(count - k, n - subset[last])  # only the last column changes along this stretch
         for t in range(last):
-            at, column = np.uint64(t * _RUN + k), subset[t] + (0 if t & 1 else n)
-            for step in range(length):
-                columns[at], smaller[at] = column, position + step
-                at += np.uint64(1)
-            position += choose[last - t, n - 1 - subset[t + 1]] - choose[last - t, n - 1 - subset[t]]
-        for step in range(length):
-            at = np.uint64(last * _RUN + k + step)
-            columns[at], smaller[at] = subset[last] + step + (0 if last & 1 else n), position
+            _count_from(columns, t * _PITCH + k, length, subset[t] + (0 if t & 1 else n), 0)
+            _count_from(smaller, t * _PITCH + k, length, position, 1)
+            position += (
+                choose[u64(last - t), u64(n - 1 - subset[t + 1])] - choose[u64(last - t), u64(n - 1 - subset[t])]
+            )
+        _count_from(columns, last * _PITCH + k, length, subset[last] + (0 if last & 1 else n), 1)
+        _count_from(smaller, last * _PITCH + k, length, position, 0)
         k += length
         subset[last] += length
         if subset[last] == n:
@@ -77,7 +87,7 @@ def _expand(
                             store_lane(tile, below, admit(field, scales[pair]))
                     for k in range(0, count, step):
                         total = begin(field, splat(tile, 0))
-                        for at in range(k, k + size * _RUN, _RUN):
+                        for at in range(k, k + size * _PITCH, _PITCH):
                             total = minus(total, gather(tile, row, columns, at), gather(tile, below, smaller, at))
                         if size == order:
                             store_integers(out, pair * out.shape[1] + start + k, positive(field, finish(field, total)))
@@ -93,7 +103,7 @@ def maximal_minors(moduli: Moduli, a: Array, scales: Array, cache_bytes: int) ->
     group = min(scales.size, max(8, cache_bytes // (16 * (pitch + n))))
     out = np.zeros((scales.size, count + -count % step), np.int64)
     # Lanes past the last subset use stale indices, which stay inside the tile.
-    indices = np.empty(order, np.int64), *np.zeros((2, order * _RUN), np.int32)
-    scratch = workspace(moduli, 2 * group * (pitch + n) // step + 1)
+    indices = np.empty(order, np.int64), *np.zeros((2, order * _PITCH), np.int32)
+    scratch = workspace(moduli, (2 * group * (pitch + n) + 16) // step + 1)
     _expand(moduli, frozen(a), frozen(scales).reshape(-1), choose, group, pitch, *indices, *scratch, out)
     return out[:, :count].reshape(*scales.shape, count)

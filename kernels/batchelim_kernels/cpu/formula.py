@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from ..forms import Array
 from .jit import frozen, kernel
-from .vectors import I64, Value, emits
+from .vectors import I64, Value, emits, prefetch
 
 _LIMBS = 5  # Hadamard's bound for 4 x 4 int64 is 2^256
 
@@ -68,6 +68,8 @@ _wide_2, _wide_3, _wide_4 = (_formula(n, True) for n in (2, 3, 4))
 def _in_words(a: Array, out: Array) -> bool:
     n = a.shape[1]
     for k in range(len(a)):
+        prefetch(a, (k + 32) * n * n)
+        prefetch(a, (k + 32) * n * n + 8)
         if n > 2:
             if _word_4(a, k, out) if n == 4 else _word_3(a, k, out):
                 return False

@@ -5,6 +5,7 @@ Several tiles with the same primes advance together and share each inversion (P.
 """
 
 from ..forms import DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
+from .cofactors import four_by_four
 from .fields import Moduli, invert, residue_dtype, times
 from .jit import frozen, helper, kernel
 from .outputs import flattened, unload_matrix, unload_scalars
@@ -34,6 +35,14 @@ def _factor(
     zero, one, pitch = splat(tile, 0), splat(tile, 1), at.pitch
     steps, start = min(at.rows, at.columns), 0
     for k in range(steps):
+        if at.form == DET and k == steps - 4:  # the closed formula needs no more pivots or inversions
+            for base in range(0, groups * at.size, at.size):
+                corner, above = base + k * pitch + k, base + start * pitch + k
+                for row in range(corner, corner + 4 * pitch, pitch):
+                    finish_line(field, tile, row, row, 4, 1, row - k + start, 1, above, pitch, k - start, False, one)
+                rest = four_by_four(field, tile, corner, pitch)
+                store(tile, base + at.minor, times(field, load(tile, base + at.minor), rest))
+            return k, start
         running, alive = one, False
         owed, start = start, k if k - start == panel else start
         for base in range(0, groups * at.size, at.size):

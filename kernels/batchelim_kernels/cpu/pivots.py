@@ -1,5 +1,6 @@
 """Pivoting inside a tile. Lanes stay in step: each exchanges rows and columns, under a mask, until pivot k is at (k, k)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..forms import DET, Array, Task
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     size: int
 
 
+@lru_cache(maxsize=256)
 def layout_of(task: Task) -> Layout:
     pitch = task.width + task.width % 2 + 1
     end = (task.rows + -task.rows % 4) * pitch

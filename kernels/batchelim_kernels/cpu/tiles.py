@@ -1,5 +1,6 @@
 """Tiles: one matrix of vectors, with a (member, modulus) pair in each lane. Loading and unloading them."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ def workspace(moduli: Moduli, vectors: int) -> tuple[Array, Lanes]:
     tile = (
         aligned_zeros(vectors, np.uint64) if isinstance(moduli, WordModuli) else aligned_zeros(vectors * LANES, float)
     )
-    return tile, Lanes(*aligned_zeros(5 * 8, np.int64).reshape(5, 8))
+    return tile, Lanes(*np.zeros((5, 8), np.int64))
 
 
 def lanes_of(moduli: Moduli) -> int:
@@ -142,5 +143,6 @@ def unload(tile: Array, lanes: Lanes, vector: Value, out: Array, column: int) ->
         out[np.uint64(lanes.offset[lane]), np.uint64(column)] = lanes.value[lane]
 
 
+@lru_cache(maxsize=8)
 def places_of(rows: int, columns: int, pitch: int, first: int = 0) -> Array:
     return (np.arange(rows)[:, None] * pitch + np.arange(first, first + columns)).ravel()

@@ -137,6 +137,18 @@ def store_lane(_: Any, array: Value, position: Value, vector: Value) -> Value:
 
 
 @intrinsic
+def store_ramp(_: Any, indices: Value, position: Value, first: Value, step: Value) -> Value:
+    """Write first, first + step, ... to eight items of an int32 array."""
+    kind = ir.VectorType(I32, 8)
+
+    def emit(b: Any, data: Value, i: Value, start: Value, by: Value) -> None:
+        start, by = (broadcast(b, kind, b.trunc(x, I32)) for x in (start, by))
+        b.store(b.add(start, b.mul(by, kind(list(range(8))))), b.bitcast(b.gep(data, [i]), kind.as_pointer()), align=4)
+
+    return emits(types.void, (indices, types.int64, types.int64, types.int64), emit)
+
+
+@intrinsic
 def gather(_: Any, array: Value, base: Value, indices: Value, position: Value) -> Value:
     """Lane l gets item `base + indices[position + l]`."""
     kind = vector_of(array)
