@@ -1,4 +1,4 @@
-"""Running a route's kernel on a GPU: copy in, launch, copy out. Two threads at once keep two streams and the CPU busy."""
+"""Running a route's kernel on a GPU: copy in, launch, copy out. Two threads keep two streams and the CPU busy."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Sequence
-from functools import cache
 from itertools import chain, starmap
 from typing import Any
 
@@ -26,8 +25,8 @@ Checked = tuple[Array, bool]  # the entries, and whether any is a Fraction
 class Stack:
     """Matrices of one shape.
 
-    `rational`: some entry is a Fraction. `vector`: the user gave each as a 1-D column. `lengths`: entries are polynomials
-    with these numbers of coefficients, which lie side by side in each row.
+    `rational`: some entry is a Fraction. `vector`: the user gave each as a 1-D column. `lengths`: entries are
+    polynomials with these numbers of coefficients, which lie side by side in each row.
     """
 
     __slots__ = ("array", "columns", "count", "leading", "lengths", "rational", "rows", "vector")
@@ -104,7 +103,6 @@ def _checked_array(array: Array, name: str, modulus: int | None) -> Checked:
     return array, False
 
 
-@cache
 def _is_entry_type(kind: type) -> bool:
     if issubclass(kind, np.generic | str | bytes) or is_polynomial_type(kind):
         return True
@@ -113,7 +111,7 @@ def _is_entry_type(kind: type) -> bool:
 
 def _plain_shape(nested: Any) -> tuple[tuple[int, ...], list[Any]] | None:
     """The shape and the flat entries of evenly nested lists of scalars, or None for anything else."""
-    shape, level = [], [nested]
+    shape, level = list[int](), [nested]
     while len(shape) < _DEEPEST:
         kinds = set(map(type, level))
         if not kinds or not kinds <= set(_SEQUENCES):
@@ -180,8 +178,8 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     raise ValueError(f"{name}[{other}] has shape {shapes[other]} but {name}[0] has shape {shapes[0]}")
 
 
-def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -> Checked | list[Checked]:
-    """A checked array of any number of axes, or one for each member if their shapes differ."""
+def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -> Any:
+    """A `Checked` of any number of axes, or a list with one for each member if their shapes differ."""
     return _convert(value, name, modulus, member_axes)
 
 

@@ -60,3 +60,11 @@ def primes_for(bits: float, limit: int, skip: int = 0) -> tuple[int, ...]:
 
 def suffice(primes: tuple[int, ...], bits: float) -> bool:
     return math.log2(math.prod(primes)) * (1 - 2.0**-30) >= crt_bits(bits)
+
+
+@lru_cache(maxsize=64)
+def distinct_factors(n: int) -> tuple[int, ...]:
+    """The primes whose product is n, if n is squarefree and trial division finds all but the last. Else ()."""
+    factors = [p for p in _between(2, 1000) if n % p == 0]
+    rest = n // math.prod(factors)
+    return (*factors, *[rest] * (rest > 1)) if rest == 1 or (rest not in factors and is_prime(rest)) else ()

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim_kernels.forms import SOLVED, Array, Task
 
 from . import _bounds, _modulo
+from ._collect import gather
 from ._devices import no_kernel
+from ._engine import eliminate
 from ._entries import place
+from ._groups import EVERY, pick
 from ._hermite import hermite, leading_columns, smith
 from ._inputs import Stack, require_square
-from ._integers import largest, narrowed
+from ._integers import largest, narrowed, remainders
 from ._jobs import Estimate, Job
 from ._options import Options
+from ._primes import distinct_factors
 from ._run import Run
 from ._systems import broadcast_system, identity
 from ._thresholds import LIMITS
@@ -43,7 +48,9 @@ class _RingJob(Job):
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         a, modulus, entries = chunks[0], run.options.modulus, self._side * max(self._side, self._steps)
-        bits = modulus.bit_length() if modulus else _bounds.uniform_bits(largest(a), *a.shape[1:], self._steps)
+        bits = (
+            modulus.bit_length() if modulus else _bounds.uniform_bits(largest(a), a.shape[1], a.shape[2], self._steps)
+        )
         words = modulus <= _bounds.WORD_LIMIT if modulus else bits < 40
         seconds = entries * self._steps * (2e-9 if words else 1e-7 if modulus else 1e-9 * math.sqrt(bits))
         kernel = "euclid" if modulus is None else "cuda-howell" if run.options.on_gpu else "howell"
@@ -130,8 +137,31 @@ class CompositeSolveJob(_RingJob):
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         a, b = chunks if len(chunks) > 1 else (chunks[0], identity(chunks[0].shape[1]))
-        solvable, x, _, nullity = _modulo.solutions(a, b, False, run)
-        return x[:, :, 0] if self._vector else x, solvable.astype(np.int64), solvable, solvable & (nullity == 0)
+        x, solvable, unique = gather(len(a), self._pieces(a, b, len(chunks) == 1, run))
+        return narrowed(x[:, :, 0] if self._vector else x), solvable.astype(np.int64), solvable, unique
+
+    @staticmethod
+    def _pieces(a: Array, b: Array, inverting: bool, run: Run) -> Iterator[tuple[Any, list[Array]]]:
+        """Members that are invertible modulo each prime factor take the primes' kernels, which are far faster."""
+        modulus, n = run.options.modulus or 0, a.shape[2]
+        rest: Any = EVERY
+        if (
+            a.shape[1] == n
+            and modulus < 2**31
+            and not run.tiny
+            and not run.options.on_gpu
+            and distinct_factors(modulus)
+        ):
+            task, x, unique = Task(SOLVED, n, n, b.shape[2], monic=True), np.zeros(1, np.int64), np.ones(len(a), bool)
+            for p in distinct_factors(modulus):
+                found, cofactor = eliminate(task, a, b, run.over(p)), modulus // p
+                x, unique = x + found.matrix * (cofactor * pow(cofactor, -1, p)), unique & (found.rank == n)
+            yield EVERY, [remainders(x, modulus) * unique[:, None, None], unique, unique.copy()]
+            if inverting or unique.all():
+                return
+            rest = np.flatnonzero(~unique)
+        solvable, x, _, nullity = _modulo.solutions(a[rest], pick(b, rest), False, run)
+        yield rest, [x, solvable, solvable & (nullity == 0)]
 
 
 class CompositeNullspaceJob(_RingJob):

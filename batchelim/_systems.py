@@ -190,7 +190,8 @@ class AdjugateJob(_TransformJob):
         a, ring = balanced(on_host(a), modulus) if modulus and run.options.composite else a, self._ring(run)
         found = eliminate(self.task, a, identity(n), ring)
         found.matrix[found.rank < n] = 0
-        pieces, singular = [(EVERY, [found.matrix])], np.flatnonzero(found.rank == n - 1)
+        pieces: list[Any] = [(EVERY, [found.matrix])]
+        singular = np.flatnonzero(found.rank == n - 1)
         if len(singular):
             pieces.append((singular, [self._of_corank_one(a[singular], ring)]))
         signs = 1 - 2 * ((found.trace[:, :, 1] != 0).sum(axis=1) % 2)

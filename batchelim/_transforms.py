@@ -1,4 +1,4 @@
-"""Unimodular transforms over Z, and integer solutions. All come from Hermite forms of [a | I], which keeps them small."""
+"""Unimodular transforms over Z, and integer solutions. Hermite forms of [a | I] keep them small."""
 
 import math
 from collections import defaultdict
@@ -47,7 +47,7 @@ def _primitive_first_row(core: Array, u: Array) -> None:
 
 
 class _Peeled:
-    """A Hermite form whose rows with pivot 1 are cleared by column operations. What is left is `core` times `content`."""
+    """A Hermite form whose rows with pivot 1 are cleared by column operations, leaving `core` times `content`."""
 
     def __init__(self, h: Array, u: Array) -> None:
         n, columns = h.shape[1], leading_columns(h[None])[0]
@@ -77,7 +77,7 @@ def _large_smith(a: Array, run: Run) -> list[Array]:
     members = [_Peeled(whole[:, :n], whole[:, n:]) for whole in hermite(_with_identity(a), run)]
     for k, member in enumerate(members):
         alike[member.core.shape].append(k)
-    results = {}
+    results: dict[int, list[Array]] = {}
     for positions in alike.values():
         run.check()
         cores = smith_with_transforms(narrowed(np.array([members[k].core.T for k in positions])), run)

@@ -68,7 +68,7 @@ def congruences(n: int) -> Case:
 
 
 def hadamard_92() -> np.ndarray:
-    """Williamson's construction from four symmetric circulants of order 23 (L. Baumert, S. Golomb and M. Hall, 1962)."""
+    """Williamson's construction from four circulants of order 23 (L. Baumert, S. Golomb and M. Hall, 1962)."""
     halves = ["++---+---+-+", "+-++-++--+++", "+++---++-+-+", "+++-+++-+---"]
     rows = [np.array([1 if sign == "+" else -1 for sign in half + half[:0:-1]]) for half in halves]
     a, b, c, d = (np.array([np.roll(row, k) for k in range(23)]) for row in rows)

@@ -86,7 +86,7 @@ HOST = """
 #define __global__
 struct { unsigned x; } blockIdx, blockDim = {1}, threadIdx;
 %s
-extern "C" void each(const u32 *digits, const u32 *table, int *out, long long count, long long length, long long primes) {
+extern "C" void each(const u32 *digits, const u32 *table, int *out, long count, long length, long primes) {
     for (blockIdx.x = 0; blockIdx.x <= count; blockIdx.x++) residues(digits, table, out, count, length, primes);
 }
 """

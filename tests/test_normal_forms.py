@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from itertools import islice, product
+from itertools import islice, pairwise, product
 
 import flint
 import numpy as np
@@ -15,7 +15,22 @@ import batchelim_ref as ref
 from cases import SHAPES, assert_narrow, mixed_stack, random_stack, right_sides
 
 TWO_PRIMES = sympy.nextprime(2**199) * sympy.nextprime(2**200)
-MODULI = [2, 26, 60, 256, 2**15, 2**15 + 2, 2**32, 2**63 + 2, 2**64, 2**64 + 2, TWO_PRIMES]
+MODULI = [
+    2,
+    12,
+    26,
+    2**31 - 2**16 + 3,
+    6 * 32003,
+    60,
+    256,
+    2**15,
+    2**15 + 2,
+    2**32,
+    2**63 + 2,
+    2**64,
+    2**64 + 2,
+    TWO_PRIMES,
+]
 
 
 def structured(shape, bits):
@@ -133,6 +148,15 @@ def test_any_modulus(limits, modulus):
                 ).all()
 
 
+def test_splitting_into_primes_changes_nothing(limits):
+    a = mixed_stack(4, 4, count=200)
+    b = right_sides(a, 1)
+    for modulus in 26, 30, 2 * 1073741789:
+        one, every = be.solve(a, b, modulus=modulus), be.solution_set(a, b, modulus=modulus)
+        assert np.array_equal(one.numerator[:, :, 0], every.particular)
+        assert np.array_equal(one.unique, every.count == 1)
+
+
 def test_an_inverse_with_no_unit_entry():
     assert be.inv([[2, 3], [3, 2]], modulus=6).x.tolist() == [[2, 3], [3, 2]]
 
@@ -190,7 +214,7 @@ def test_reference_over_z_and_polynomials():
                 diagonal, u, v = ref.smith_form(a, domain)
                 d = domain.product(domain.product(u, a), v)
                 assert all(e == (diagonal[i] if i == j else 0) for i, row in enumerate(d) for j, e in enumerate(row))
-                assert all(q == 0 or q % p == 0 for p, q in zip(diagonal, diagonal[1:], strict=False))
+                assert all(q == 0 or q % p == 0 for p, q in pairwise(diagonal))
                 if shape == (3, 3):
                     det = ref.det(a, domain)
                     assert ref.det_by_triangle(a, domain) == det

@@ -117,7 +117,7 @@ def test_sympy(a, method):
 
 
 def test_answers_come_in_kind():
-    ring, t = sympy.ring("t", sympy.GF(5))
+    _, t = sympy.ring("t", sympy.GF(5))
     variables = [sympy.Poly(x), sympy.Poly(x, modulus=5), t, flint.fmpz_poly([0, 1]), flint.fmpq_poly([0, 1]) / 2]
     variables += [
         flint.nmod_poly([0, 1], 6),

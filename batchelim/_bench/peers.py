@@ -102,12 +102,14 @@ def _pari(operation: str, a: Array, modulus: int | None) -> Peer | None:
     return Peer("pari", len(a), lambda: list(map(work, left)), lambda u, v: same_numbers(u, list(map(pari().lift, v))))
 
 
-def peers_for(operation: str, a: Array, b: Array | None, modulus: int | None, sample: int) -> list[Peer]:
+def peers_for(
+    operation: str, a: Array, b: Array | None, modulus: int | None, sample: int, pari_sample: int | None = None
+) -> list[Peer]:
     """The installed peers that have the operation, each looping over the first `sample` members."""
     a, b = a[:sample], None if b is None else b[:sample]
     found = [_flint(operation, a, b, modulus) if find_spec("flint") else None]
     if find_spec("cypari") and a.shape[1] <= 128:  # beyond, PARI takes minutes
-        found.append(_pari(operation, a[: max(1, sample // 4)], modulus))
+        found.append(_pari(operation, a[: pari_sample or max(1, sample // 4)], modulus))
     return [peer for peer in found if peer]
 
 

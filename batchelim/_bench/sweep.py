@@ -20,7 +20,7 @@ STAGES = ("copy", "kernel", "crt")
 
 def _stages(work: Any, count: int) -> dict[str, float]:
     """Seconds a member in each stage, from one further call in which stages do not overlap."""
-    STOPWATCH.seconds = seconds = Counter()
+    STOPWATCH.seconds = seconds = Counter[str]()
     try:
         total = seconds_for(work)
     finally:

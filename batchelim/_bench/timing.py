@@ -13,10 +13,10 @@ _PACKAGES = ("batchelim", "numpy", "numba", "python-flint", "cypari", "sympy", "
 
 
 class Peer(NamedTuple):
-    """A loop over `count` members that are already built, and a test that its answers are ours."""
+    """A loop over members that are already built, and a test that its answers are ours."""
 
     name: str
-    count: int
+    members: int
     run: Callable[[], Any]
     agrees: Callable[[Any, Any], bool]
 
@@ -48,7 +48,7 @@ def compare(ours: Callable[[], Any], count: int, peers: list[Peer], rounds: int 
     for _ in range(rounds):
         mine.append(seconds_for(ours) / count)
         for peer in peers:
-            theirs[peer.name].append(seconds_for(peer.run) / peer.count)
+            theirs[peer.name].append(seconds_for(peer.run) / peer.members)
     return Timing(
         statistics.median(mine),
         {name: statistics.median(times) for name, times in theirs.items()},

@@ -107,7 +107,7 @@ class _Parser:
                 denominator = self._entry(fields["denominator"])
                 if not isinstance(denominator, int):
                     raise ValueError("the denominator is not an integer")
-                values = [Fraction(x, denominator) for x in matrix.ravel().tolist()] if denominator else []
+                values: list[Any] = [Fraction(x, denominator) for x in matrix.ravel().tolist()] if denominator else []
                 values = [x.numerator if x.denominator == 1 else x for x in values]
                 matrix = matrix_of(values, *(matrix.shape if denominator else (0, 0)))
             yield matrix, line

@@ -116,7 +116,8 @@ class Sheet:
                 raise self._refuse(row, f"the row {shown(row.cells[0])} looks like totals; remove it")
             values += source.entries(row.cells[skip:], margin + skip + 1)
             if len(row.cells) != len(body[0].cells):
-                cause = f"this row has {len(row.cells) - skip} entries but line {body[0].line} has {len(body[0].cells) - skip}"
+                first = f"line {body[0].line} has {len(body[0].cells) - skip}"
+                cause = f"this row has {len(row.cells) - skip} entries but {first}"
                 raise self._refuse(row, cause, margin + min(len(row.cells), len(body[0].cells)) + 1)
         return matrix_of(values, len(body), width - skip)
 

@@ -163,7 +163,7 @@ class Source:
             except ValueError:
                 pass
         values = []
-        for self.column, cell in enumerate(cells, first_column):  # noqa: B020
+        for self.column, cell in enumerate(cells, first_column):
             values.append(self.entry(cell))
         self.column = 0
         return values

@@ -47,6 +47,14 @@ def prime_limit(c: Array, run: Run) -> int:
     return _bounds.DEVICE_PRIME_LIMIT - 1 if run.options.on_gpu else _bounds.small_limit(terms)
 
 
+def primes_above(degree: int, bits: float, limit: int) -> tuple[int, ...]:
+    """The points must differ modulo each prime."""
+    skip = 0
+    while min(primes := primes_for(bits, limit, skip)) <= degree:
+        skip = 2 * skip + 1
+    return primes
+
+
 @lru_cache(maxsize=64)
 def _powers(count: int, length: int, modulus: int | None) -> Array:
     points = range(-(count // 2), count - count // 2)
@@ -94,13 +102,8 @@ def minors_of(c: Array, order: int, function: Callable[[Array, Run], Array], run
     modulus, degrees = run.options.modulus, degree_bounds(c, order)
     c = c if modulus is None else balanced(c, modulus)
     direct = modulus is not None and max(degrees) < modulus < _bounds.WORD_LIMIT and not run.options.composite
-    if direct:
-        primes = (modulus or 0,)
-    else:
-        bits, primes = coefficient_bits(c, order), ()
-        skip = 0
-        while not primes or min(primes) <= max(degrees):  # the points must differ modulo each prime
-            primes, skip = primes_for(bits, prime_limit(c, run), skip), 2 * skip + 1
+    bits = 0.0 if direct else coefficient_bits(c, order)
+    primes = (modulus or 0,) if direct else primes_above(max(degrees), bits, prime_limit(c, run))
     shared = evaluated(c, degrees, run.over(None)) if evaluates_in_words(c, degrees) else None
     images = []
     for p in primes:

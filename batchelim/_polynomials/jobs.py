@@ -1,4 +1,4 @@
-"""Jobs on coefficient arrays. A row's coefficients lie side by side in a `Stack`, so chunks and Fractions work as ever."""
+"""Jobs on coefficient arrays. A row's coefficients lie side by side in a `Stack`, so chunks work as ever."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -180,7 +180,7 @@ class SolveJob(_PolynomialJob):
         solvable[short] = (pivot_columns(system[short], run, rank_only=True) < system.shape[2]).sum(axis=1) == rank[
             short
         ]
-        pieces = [(EVERY, [np.zeros((count, n + 1, b.shape[2], *self._lengths), np.int64)])]
+        pieces: list[Any] = [(EVERY, [np.zeros((count, n + 1, b.shape[2], *self._lengths), np.int64)])]
         for r in np.unique(rank[solvable]).tolist():
             members = np.flatnonzero(solvable & (rank == r))
             columns = np.column_stack([pivots[members, :r], np.tile(np.arange(n, system.shape[2]), (len(members), 1))])

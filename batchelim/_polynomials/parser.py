@@ -1,4 +1,4 @@
-"""Reading an entry such as 3*x^2*y - 1. It evaluates no code, and limits degree, nesting and size before it multiplies."""
+"""Reading an entry such as 3*x^2*y - 1. It evaluates no code, and checks its limits before it multiplies."""
 
 import re
 from collections.abc import Sequence

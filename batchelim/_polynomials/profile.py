@@ -19,12 +19,12 @@ from .._linalg import rank
 from .._primes import primes_for
 from .._products import matmul
 from .._run import Run
-from .dense import coefficient_bits, degree_bounds, evaluated, prime_limit
+from .dense import coefficient_bits, degree_bounds, evaluated, prime_limit, primes_above
 
 
 def _pivots(a: Array, run: Run) -> Array:
     """Padded with the number of columns, so that a lower rank sorts later."""
-    task = Task(SOLVED, *a.shape[1:], monic=True)
+    task = Task(SOLVED, a.shape[1], a.shape[2], monic=True)
     pivots = pivots_of(eliminate(task, a, no_columns(task), run))
     return np.where(pivots < 0, task.columns, pivots)
 
@@ -87,10 +87,7 @@ def _images(c: Array, run: Run) -> Iterator[Array]:
     if modulus is not None and modulus <= max(degrees):
         yield from _in_extensions(c, degrees, run)
         return
-    primes, skip = (modulus,) if modulus else (), 0
-    while not primes or min(primes) <= max(degrees):
-        primes, skip = primes_for(coefficient_bits(c, order), prime_limit(c, run), skip), 2 * skip + 1
-    for p in primes:
+    for p in [modulus] if modulus else primes_above(max(degrees), coefficient_bits(c, order), prime_limit(c, run)):
         run.check()
         yield _pivots(evaluated(c, degrees, run.over(p)), run.over(p)).reshape(-1, len(c), order)
 

@@ -1,4 +1,4 @@
-"""Matrices of python-flint polynomials, and the choice between computing on them and going through coefficient arrays."""
+"""Matrices of python-flint polynomials, and when to go through coefficient arrays instead."""
 
 import math
 from collections.abc import Iterator

@@ -144,7 +144,9 @@ class _Solve(_SymbolicJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         found, (count, _, extra) = list(self._fractions(run, *chunks)), chunks[1].shape
         none = [self.ring.domain.zero] * (self.columns * extra + 1)
-        values = (x for parts, _ in found for x in (sparse.lowest_terms(*parts, self.ring) if parts else none))
+        values = (
+            x for parts, _ in found for x in (sparse.lowest_terms(parts[0], parts[1], self.ring) if parts else none)
+        )
         table, shape = self.answer(values, count, len(none)), (count, self.columns, extra)
         flags = np.array([(parts is not None, unique) for parts, unique in found], bool).reshape(count, 2)
         return table[:, :-1].reshape(shape[:2] if self.operands[1].vector else shape), table[:, -1], *flags.T

@@ -53,7 +53,7 @@ def _activity(cells: list[str], width: int, source: Source) -> Activity:
 
 
 def read(path: Any, period: int | None = None) -> Network:
-    """A PESPlib file, or LinTim's Activities-periodic.giv or its folder. `period` is needed unless the file gives it."""
+    """A PESPlib file, or LinTim's Activities-periodic.giv or its folder. Give `period` unless the file does."""
     events: list[Any] = []
     period = None if period is None else whole_number("period", period, 1)
     path = Path(path) / _ACTIVITIES if os.path.isdir(path) else path
@@ -79,5 +79,5 @@ def read(path: Any, period: int | None = None) -> Network:
                 f"the file has {len(activities)} activities"
                 + (f", not the {announced} that it announces" if announced else "")
             )
-        named = {*events, *(event for activity in activities for event in activity[:2])}
+        named: set[Any] = {*events, *(event for activity in activities for event in activity[:2])}
         return Network(activities, period or 0, sorted(named) if all(type(event) is int for event in named) else events)

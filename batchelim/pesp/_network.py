@@ -33,7 +33,7 @@ class Activity(NamedTuple):
 def checked_activity(given: Any) -> Activity:
     if isinstance(given, Mapping):
         renamed = {"from": "source", "to": "target"}
-        activity = Activity(**{renamed.get(key, key): value for key, value in given.items()})
+        activity = Activity(**{renamed.get(key, str(key)): value for key, value in given.items()})
     else:
         activity = Activity(*given)
     lower, upper = (exact_number(getattr(activity, name), f"the {name} bound", ()) for name in ("lower", "upper"))
@@ -90,7 +90,7 @@ class Network:
         self._scale = math.lcm(*(activity.weight.denominator for activity in checked))
         rows = [(number[x.source], number[x.target], x.lower % t, min(x.upper - x.lower, t - 1)) for x in checked]
         weights = narrowed(np.array([int(activity.weight * self._scale) for activity in checked], object))
-        self._arcs = Arcs(len(self.events), t, *np.array(rows, np.int64).reshape(-1, 4).T.copy(), weights)
+        self._arcs = Arcs(len(self.events), t, *[*np.array(rows, np.int64).reshape(-1, 4).T.copy(), weights])
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.events)} events and {len(self.activities)} activities, period {self.period}>"
@@ -98,7 +98,7 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Result):
-    """`violated` marks activities, (..., activities). `slack` is the weighted sum, exact even for fractional weights."""
+    """`violated` is (..., activities). `slack` is the weighted sum, exact even for fractional weights."""
 
     feasible: Any
     violated: Any
@@ -108,7 +108,7 @@ class Evaluation(Result):
 
 
 def evaluate(network: Network, times: Any) -> Evaluation:
-    """Judge timetables: (..., events) in the order of `network.events`, a mapping from event to time, or a list of those.
+    """Judge timetables: (..., events) in the order of `network.events`, or mappings from event to time.
 
     >>> found = evaluate(Network([("a", "b", 5, 10, 2)], period=60), [[0, 7], [0, 11]])
     >>> found.feasible.tolist(), found.slack.tolist()
@@ -123,7 +123,7 @@ def evaluate(network: Network, times: Any) -> Evaluation:
         return [timetable[event] for event in network.events] if isinstance(timetable, Mapping) else timetable
 
     converted = as_array(list(map(listed, times)) if isinstance(times, list) else listed(times), "times", None, 0)
-    (array, rational), arcs = converted, network._arcs  # type: ignore[misc]
+    (array, rational), arcs = converted, network._arcs
     if rational or array.shape[-1:] != (arcs.events,):
         raise ValueError(
             f"times must be whole numbers, (..., {arcs.events}); these are {'fractions' if rational else array.shape}"

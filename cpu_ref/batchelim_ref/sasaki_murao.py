@@ -66,7 +66,7 @@ class Modified(Steps):
         return truncated_product(x, y, k)
 
     def over(self, x: Element, k: int) -> Element:
-        """The truncated product has the unit X_0 ... X_(k-1), so the minor's reciprocal is a finite geometric series."""
+        """X_0 ... X_(k-1) is the truncated product's unit, so the minor's reciprocal is a finite series."""
         if k not in self._reciprocals:
             total = power = unit = Multilinear({(1 << k) - 1: self.domain.one}, self.domain)
             while power.terms:

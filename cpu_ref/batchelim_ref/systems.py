@@ -1,4 +1,4 @@
-"""Linear systems over a domain's field of fractions. Answers are numerators with one denominator, not in lowest terms."""
+"""Linear systems over a domain's field of fractions. Answers are numerators with one denominator, uncancelled."""
 
 from .bareiss import det, echelon
 from .domains import INTEGERS, Domain, Element, Matrix, Rows, width

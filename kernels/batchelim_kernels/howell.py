@@ -10,7 +10,8 @@ from typing import Any
 
 from .forms import Array
 
-Ring = Value = Any
+Ring = Any
+Value = Any
 
 
 def word(x: Any) -> Value:

@@ -77,7 +77,7 @@ class WordRing(Ring):
             rights = self._pieces(right[..., start : start + self.block, :])
             total = self.xp.zeros(target.shape, np.uint64)
             for degree in range(2 * len(lefts) - 2, -1, -1):
-                part = sum(x @ rights[degree - i] for i, x in enumerate(lefts) if 0 <= degree - i < len(rights))
+                part: Array = sum(x @ rights[degree - i] for i, x in enumerate(lefts) if 0 <= degree - i < len(rights))
                 total = self._words.multiply_add(total, self._base, part.astype(np.uint64), self._modulus)
             target[...] = self._words.multiply_add(total, self._one, target, self._modulus)
 

@@ -99,6 +99,6 @@ def eliminate(task: Task, a: Array, b: Array) -> Eliminated:
         if task.form == DET:
             out.minor[:] = out.rank == task.rows
     else:
-        scratch = np.empty((-(-task.width // 64), task.rows), np.int64), np.empty(task.rows, np.int64)
-        _eliminate(frozen(a), frozen(b), task.form, *scratch, out)
+        words = np.empty((-(-task.width // 64), task.rows), np.int64)
+        _eliminate(frozen(a), frozen(b), task.form, words, np.empty(task.rows, np.int64), out)
     return out

@@ -1,4 +1,4 @@
-"""All maximal minors by Laplace's expansion: those of the last j rows give those of the last j + 1, in j + 1 terms each.
+"""All maximal minors by Laplace's expansion: those of the last j rows give those of j + 1 rows, in j + 1 terms each.
 
 Lanes take consecutive subsets, so one large matrix fills them as well as many small ones. Nothing is divided.
 """
@@ -29,29 +29,33 @@ def _count_from(table: Array, at: int, length: int, first: int, step: int) -> No
 @helper
 def _index_run(subset: Array, size: int, n: int, choose: Array, count: int, columns: Array, smaller: Array) -> None:
     """For `count` subsets from `subset` on, each term's column, plus n where it is added, and its smaller minor."""
-    last, k = size - 1, 0
+    last, k, changed = size - 1, 0, 0
+    before = subset[size:]  # the part of a smaller minor's position that the columns before term t decide
+    before[0] = choose[last, n] - 1
     while k < count:
-        position = choose[last, n] - 1
-        for t in range(1, size):
-            position -= choose[u64(size - t), u64(n - 1 - subset[t])]
-        length = min(count - k, n - subset[last])  # only the last column changes along this stretch
-        for t in range(last):
-            _count_from(columns, t * _PITCH + k, length, subset[t] + (0 if t & 1 else n), 0)
-            _count_from(smaller, t * _PITCH + k, length, position, 1)
-            position += (
-                choose[u64(last - t), u64(n - 1 - subset[t + 1])] - choose[u64(last - t), u64(n - 1 - subset[t])]
-            )
-        _count_from(columns, last * _PITCH + k, length, subset[last] + (0 if last & 1 else n), 1)
-        _count_from(smaller, last * _PITCH + k, length, position, 0)
-        k += length
-        subset[last] += length
-        if subset[last] == n:
-            t = last
-            while t > 0 and subset[t] >= n - size + t:
-                t -= 1
-            subset[t] += 1
-            for later in range(t + 1, size):
-                subset[later] = subset[later - 1] + 1
+        for t in range(u64(changed), u64(last)):
+            before[t + u64(1)] = before[t] - choose[u64(last) - t, u64(n - 1 - subset[t])]
+        # While a term's column and those before it stay, its smaller minors are consecutive.
+        left = n - 1 - subset[u64(last)]
+        length = min(count - k, left + 1)
+        _count_from(columns, last * _PITCH + k, length, subset[u64(last)] + (0 if last & 1 else n), 1)
+        _count_from(smaller, last * _PITCH + k, length, before[u64(last)], 0)
+        t = last - 1
+        while t >= changed:
+            stretch = min(count - k, left + 1)
+            _count_from(columns, t * _PITCH + k, stretch, subset[u64(t)] + (0 if t & 1 else n), 0)
+            _count_from(smaller, t * _PITCH + k, stretch, before[u64(t)] - left, 1)
+            left, t = left + choose[u64(size - t), u64(n - 1 - subset[u64(t)])], t - 1
+        k, changed = k + length, last
+        subset[u64(last)] += length
+        if subset[u64(last)] == n:
+            while changed > 0 and subset[u64(changed)] >= n - size + changed:
+                changed -= 1
+            subset[u64(changed)] += 1
+            t = changed
+            while t < last:
+                subset[u64(t + 1)] = subset[u64(t)] + 1
+                t += 1
 
 
 @kernel
@@ -103,7 +107,7 @@ def maximal_minors(moduli: Moduli, a: Array, scales: Array, cache_bytes: int) ->
     group = min(scales.size, max(8, cache_bytes // (16 * (pitch + n))))
     out = np.zeros((scales.size, count + -count % step), np.int64)
     # Lanes past the last subset use stale indices, which stay inside the tile.
-    indices = np.empty(order, np.int64), *np.zeros((2, order * _PITCH), np.int32)
+    indices = np.empty(2 * order, np.int64), *np.zeros((2, order * _PITCH), np.int32)
     scratch = workspace(moduli, (2 * group * (pitch + n) + 16) // step + 1)
     _expand(moduli, frozen(a), frozen(scales).reshape(-1), choose, group, pitch, *indices, *scratch, out)
     return out[:, :count].reshape(*scales.shape, count)

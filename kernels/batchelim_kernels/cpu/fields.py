@@ -1,4 +1,4 @@
-"""Field operations for lane kernels. The class of a kernel's `moduli` argument picks its arithmetic when it compiles."""
+"""Field operations for lane kernels. The class of a kernel's `moduli` argument picks its arithmetic."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple

@@ -114,7 +114,11 @@ def _eliminate(
             if b is not None and len(b_places):
                 load_tile(field, b, lanes, tile, group * at.size, b_places)
             reset(tile, group * at.size, at)
-        ahead = (lanes.member[lane_count(tile) - 1] + 1) * len(a_places)
+        ahead = lanes.member[lane_count(tile) - 1] + 1
+        if b is not None and lines and b.shape[1] > 1:
+            for item in range(0, groups * lane_count(tile) * len(b_places), 8):
+                prefetch(b, ahead * len(b_places) + item)
+        ahead *= len(a_places)
         steps, start = _factor(field, tile, at, groups, panel, moduli.bits, a, ahead, lines)
         for group in range(groups):
             assign_members(tile, lanes, group, groups, count)

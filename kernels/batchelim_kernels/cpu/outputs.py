@@ -20,7 +20,7 @@ def flattened(out: Eliminated) -> Eliminated:
 def unload_matrix(
     field: Value, tile: Array, base: int, at: Layout, lanes: Lanes, unit: Value, scaled: bool, out: Eliminated
 ) -> None:
-    """`unit` is what a reduced tile has for its pivots; `scaled` says that rows still lack their fraction-free factor."""
+    """`unit` is what a reduced tile has for its pivots; with `scaled`, rows still lack their minor."""
     zero, rank, minor = splat(tile, 0), load(tile, base + at.rank), load(tile, base + at.minor)
     steps = min(at.rows, at.columns)
     for k in range(steps):

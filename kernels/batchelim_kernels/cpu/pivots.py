@@ -1,4 +1,4 @@
-"""Pivoting inside a tile. Lanes stay in step: each exchanges rows and columns, under a mask, until pivot k is at (k, k)."""
+"""Pivoting inside a tile. Lanes stay in step: masked exchanges of rows and columns put pivot k at (k, k)."""
 
 from functools import lru_cache
 from typing import NamedTuple

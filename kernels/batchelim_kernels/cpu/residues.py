@@ -17,7 +17,7 @@ def _residues(moduli: Moduli, digits: Array, powers: Array, tile: Array, lanes: 
     count, length = digits.shape
     zero = splat(tile, 0)
     for prime in range(len(powers)):
-        power, modulus = 1, np.int64(moduli.table[prime, 0])
+        power, modulus = 1, int(moduli.table[prime, 0])
         for j in range(length):
             powers[prime, j], power = -power, (power << 16) % modulus
     for start in range(0, count, _BLOCK):

@@ -26,7 +26,7 @@ def _wait_for_block() -> None:
 
 
 def _eliminator(arithmetic: Arithmetic, wait: Any) -> Any:
-    """The elimination by a team whose threads each take the rows from `i0` by `di` and the columns from `j0` by `dj`."""
+    """Each thread of the team takes the rows from `i0` by `di` and the columns from `j0` by `dj`."""
     exact, value = arithmetic is EXACT, arithmetic.value
     admit, export, times, cross, invert = arithmetic[3:]
 

@@ -39,7 +39,7 @@ def _prepared(gpu: Device, limbs: Array, arithmetic: str, moduli: tuple[int, ...
 def in_shared_memory(
     gpu: Device, task: Task, team: str, arithmetic: str, moduli: tuple[int, ...], limbs: Array
 ) -> Eliminated:
-    """Eliminate (members, rows, width, limbs) with a "thread" or a "block" for each pair. Results stay on the device."""
+    """Eliminate (members, rows, width, limbs) with a "thread" or a "block" for each pair."""
     xp, count, kind = gpu.xp, len(limbs), ARITHMETICS[arithmetic]
     leading, each = (max(1, len(moduli)), count), task.rows * task.width * np.dtype(kind.value).itemsize
     out = Eliminated.empty(task, leading, kind.source, xp)

@@ -37,6 +37,8 @@ def eliminate_panel(
 ) -> None:  # fmt: skip
     """See `dichotomy.Ring.eliminate_panel`."""
     first, scales = cuda.shared.array(0, int32), cuda.shared.array(0, float64)[1:]  # two parts of the same memory
+    k: Any
+    thread: Any
     member, thread, team = np.int64(cuda.blockIdx.x), np.int64(cuda.threadIdx.x), as_step(cuda.blockDim.x)
     rows, p, rank = columns.shape[2], primes[member], ranks[member]
     unit = 1.0 / p
@@ -65,7 +67,7 @@ def eliminate_panel(
             k += team
         cuda.syncthreads()
         pivot = columns[member, j, rank]
-        k = start + thread
+        k = thread + start
         while k < stop:  # the pivot row's share of each line, where line j is the new change
             above = changes[member, k - block, rank] if k < j else 1.0 if k == j else columns[member, k, rank]
             scales[k - start] = reduced(reduced(above, p, unit) * inverse_of(pivot, p, unit), p, unit)

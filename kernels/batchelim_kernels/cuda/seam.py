@@ -48,7 +48,8 @@ class Device:
     def describe(self) -> str:
         runtime = self.xp.cuda.runtime
         name = runtime.getDeviceProperties(self._device.id)["name"].decode()
-        return f"{name}, sm_{self._device.compute_capability}, driver {runtime.driverGetVersion()}, CuPy {self.xp.__version__}"
+        versions = f"driver {runtime.driverGetVersion()}, CuPy {self.xp.__version__}"
+        return f"{name}, sm_{self._device.compute_capability}, {versions}"
 
     def free_bytes(self) -> int:
         with self._device:

@@ -1,0 +1,136 @@
+"""The figures that are no ratio of one loop to another: start-up, scaling, memory, files, Dask and timetables."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import batchelim as be
+from batchelim._bench.timing import seconds_for
+
+from .workloads import entries
+
+PRELUDE = """
+import time, numpy as np
+rng = np.random.default_rng(0)
+def peak():
+    return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1024
+"""
+
+
+def python(code: str, **environment: str) -> float:
+    """The number that a fresh process prints last."""
+    command = [sys.executable, "-c", PRELUDE + code]
+    return float(
+        subprocess.run(command, env=os.environ | environment, capture_output=True, check=True).stdout.split()[-1]
+    )
+
+
+def ratio(slow: Callable[[], object], fast: Callable[[], object], rounds: int = 7) -> float:
+    slow(), fast()
+    return statistics.median(seconds_for(slow) / seconds_for(fast) for _ in range(rounds))
+
+
+def startup() -> None:
+    timed = "import time; start = time.perf_counter(); import batchelim; print(time.perf_counter() - start)"
+    runs = [float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(5)]
+    print(f"import batchelim, NumPy included: {statistics.median(runs):.2f} s")
+    first = "import batchelim as be; a = rng.integers(-100, 101, (10**5, 8, 8))\n"
+    first += "start = time.perf_counter(); be.det(a); print(time.perf_counter() - start)"
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
+    print(f"first det of 10^5 8 x 8: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s with a warm one")
+    for name, n in ("det", 2), ("det", 4), ("det", 8), ("inv", 4):
+        a, function = entries(100, (n, n)), getattr(be, name)
+        seconds = statistics.median(timeit.repeat(lambda: function(a), number=100, repeat=15)) / 100  # noqa: B023
+        print(f"{name} of one {n} x {n}: {seconds * 1e6:.0f} us")
+
+
+def scaling() -> None:
+    for n, count in (8, 10**6), (16, 10**5), (64, 2000):
+        a = entries(100, (count, n, n))
+        gain = ratio(lambda: be.det(a, threads=1), lambda: be.det(a, threads=2))  # noqa: B023
+        print(f"two threads on {count} of {n} x {n}: {gain:.2f} times one")
+    a = np.random.default_rng(0).integers(-100, 101, (10**7, 8, 8), np.int8)
+    print(f"10^7 of 8 x 8 take {ratio(lambda: be.det(a), lambda: be.det(a[: 10**6]), 3):.1f} times as long as 10^6")
+
+
+def memory() -> None:
+    calls = {
+        "det of 10^7 8 x 8": ("(10**7, 8, 8)", "be.det(a, memory=2**26).nbytes", "be.det(a[:9999])"),
+        "solve modulo 32003, 10^5 of 32 x 32": (
+            "(10**5, 32, 33)",
+            "be.solve(a[..., :32], a[..., 32:], modulus=32003, memory=2**26).numerator.nbytes",
+            "be.solve(a[:99, :, :32], a[:99, :, 32:], modulus=32003)",
+        ),
+        "iter_minors over 1.2 10^8 minors of 9 x 37": (
+            "(9, 37)",
+            "0 * sum(block.values.size for block in be.iter_minors(a // 12, 9, memory=2**26))",
+            "be.maximal_minors(a[:, :14]), be.maximal_minors(a[:, :20], with_columns=[0])",
+        ),
+    }
+    for name, (shape, call, warm) in calls.items():
+        code = f"import batchelim as be; a = rng.integers(-100, 101, {shape}, np.int8); {warm}; before = peak()\n"
+        print(f"{name}: {python(code + f'output = {call}; print(peak() - before - output / 2**20)'):.0f} MiB of 64")
+
+
+def files() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        text, ours, theirs = (Path(folder, name) for name in ("in.txt", "ours.txt", "theirs.txt"))
+        be.write(text, entries(100, (10**6, 4, 4)))
+        loop = f"""import flint
+a = np.loadtxt({str(text)!r}, np.int64).reshape(-1, 4, 4)
+open({str(theirs)!r}, "w").writelines(f"{{flint.fmpz_mat(x.tolist()).det()}}\\n" for x in a); print(0)"""
+        arguments = ["det", str(text), "--threads", "1", "-o", str(ours)]
+        command = f"from batchelim._cli.main import main; main({arguments}); print(peak())"
+        gain = ratio(lambda: python(loop), lambda: python(command), 3)
+        assert ours.read_bytes() == theirs.read_bytes()
+        print(f"text to text, 10^6 4 x 4, whole processes: {gain:.1f} times loadtxt and python-flint")
+        small = python(command)
+        text.write_bytes(b"\n".join([text.read_bytes()] * 5))
+        print(f"peak memory: {small:.0f} MiB for 10^6, {python(command):.0f} MiB for five times as many")
+
+
+def dask() -> None:
+    import dask.array as da
+    from distributed import Client, LocalCluster
+
+    stack = da.random.default_rng(0).integers(-100, 101, (80_000, 32, 32), np.int8, chunks=(2500, 32, 32))
+    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, **local) as one,
+        LocalCluster(n_workers=2, **local) as two,
+        Client(one) as first,
+        Client(two) as second,
+    ):
+        gain = ratio(
+            lambda: first.compute(be.det(stack), sync=True), lambda: second.compute(be.det(stack), sync=True), 3
+        )
+    print(f"two one-thread workers on 80,000 of 32 x 32: {gain:.2f} times one")
+
+
+def timetables() -> None:
+    corpus = Path(os.environ["BATCHELIM_CORPUS"])
+    for name, period in ("lintim/toy", 60), ("pesplib/R1L1.txt", None), ("pesplib/BL1.txt", None):
+        network, found = be.pesp.read(corpus / name, period), []
+        seconds = seconds_for(lambda: found.append(be.pesp.solve(network, 60)))  # noqa: B023
+        print(f"{name}: {found[0].status}, slack {found[0].slack}, bound {found[0].lower_bound}, {seconds:.1f} s")
+
+
+def main() -> None:
+    parts = {function.__name__: function for function in (startup, scaling, memory, files, dask, timetables)}
+    parser = argparse.ArgumentParser(prog="python -m bench.claims", description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    for name in parser.parse_args().parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
