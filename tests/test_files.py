@@ -70,6 +70,8 @@ def test_round_trips(tmp_path, format):
         "Matrix([\n[1, -2, 3],\n[4, 5, -6],\n[7, 8, Fraction(2000, 2)]])",
         "Out[3]= {{1, -2, 3}, (* rows *) {4, 5, -6}, {7, 8, 10\\\n00}}",
         "%1 = \n[1 -2    3]\n\n[4  5   -6]\n\n[7  8 1000]\n",
+        "```json\n[[1,-2,3],[4,5,-6],[7,8,1000]]\n```",
+        "Title\n\x1b[31m%%MatrixMarket\x1b[0m matrix array integer general\n3 3\n1\n4\n7\n-2\n5\n8\n3\n-6\n1000\n",
         "[1,-2,3;4,5,-6;7,8,1000];",
         '{"name": "a, [b]", "tags": ["x", null], "more": {"a": 0.5}, "m": [[1,-2,3],[4,5,-6],[7,8,"1000"]]}',
     ],
@@ -93,6 +95,7 @@ def test_legacy_code_pages_and_options(read):
     [
         ("1,2,3\n4,,6\n", "line 2, column 2: the cell is empty"),
         ("1,2,3\n4,5,\n", "line 2, column 3"),
+        ("a,b,c\n1,2,\n4,5,\n", "line 2, column 3: the cell under 'c' is empty"),
         ("1\t2\t3\n4\t\t6\n7\t\t9\n", "line 2, column 2: the cell is empty"),
         (",2,3\n4,5,6\n", "line 1, column 1: the cell is empty"),
         ("1,2\n3,1.23E+18\n", "line 2, column 2: '1.23E\\+18' may have been rounded"),

@@ -78,6 +78,13 @@ def test_an_interrupt_returns_the_best_so_far(monkeypatch):
     assert pesp.solve(pesp.Network([("a", "b", 5, 10), ("b", "a", 45, 53)], 60), 0).status == "unknown"
 
 
+@pytest.mark.parametrize("delimiter", [", ", "\t", " "])
+def test_other_delimiters(tmp_path, delimiter):
+    (tmp_path / "a").write_text(LINES)
+    (tmp_path / "b").write_text("Line plan\n" + LINES.replace("; ", delimiter), "utf-16")
+    assert pesp.read(tmp_path / "a").activities == pesp.read(tmp_path / "b").activities
+
+
 def test_command_line(cli, tmp_path):
     status, out, err = cli("pesp", "a", "--plot", "a.png", a=LINES)
     assert (status, out, err) == (

@@ -173,6 +173,7 @@ def test_command_line(cli):
     assert json.loads(cli("solve", "a", "--format", "json", a="x^2 x\n")[1])[0]["denominator"] == "x"
     assert cli("minors", "a", a="x^2 x\n")[1] == "x^2\nx\n"
     assert "--variables" in cli("det", "a", a="1 x\nx 1\n")[2]
+    assert "may be a label" in cli("det", "a", a="x^2 1 checked\n")[2]
     assert "a, line 2, column 1" in cli("det", "a", a="x^2 1\n1/x 1\n")[2]
 
 

@@ -15,7 +15,7 @@ from .source import Batch, Source, batched, matrix_of
 
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+|(?:\#|//|\\\\)[^\n]*|\(\*[^\n]*?\*\)|dtype\s*=\s*[\w.']+|(?:%\d+|Out\[\d+\]|[^\W\d]\w*)\s*:?=|Out\[\d+\]:
+    r"""(?P<skip>\s+|(?:\#|//|```|\\\\)[^\n]*|\(\*[^\n]*?\*\)|dtype\s*=\s*[\w.']+|(?:%\d+|Out\[\d+\]|[^\W\d]\w*)\s*:?=|Out\[\d+\]:
            |(?:\w+\.)?(?:array|[Mm]atrix|Mat|tensor)(?=\())
        |(?P<row>\[(?:\ *-?\d{1,18}\ *,)*+\ *-?\d{1,18}\ *\])
        |Fraction\((?P<fraction>-?\d+,\ *\d+)\)

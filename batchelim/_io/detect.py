@@ -3,6 +3,7 @@
 import re
 
 from .compact import GRAPH6_HEADER, SIGNS, graph6_parts
+from .sized import BANNER
 from .source import Source
 from .tables import uncommented
 
@@ -57,7 +58,7 @@ def detect(source: Source) -> str:
     first = next((line.strip() for line in lines if line.strip()), "")
     if declared := _DECLARED.match(first):
         return declared[1]
-    if first.lower().startswith("%%matrixmarket"):
+    if any(map(BANNER.match, lines)):
         return "mtx"
     if re.match(r"%\d+ *=", first):
         return "pari"

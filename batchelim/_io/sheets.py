@@ -108,6 +108,8 @@ class Sheet:
         source.limits.require_shape(len(body), width - skip)
         if self._guessing and not names and len(body) == width + 1 > 3 and _counts_up(body[0].cells):
             raise self._refuse(body[0], "this row may be column numbers; remove it, or name the input format")
+        if self._guessing and len(names) > width > 1 and all(names[1:]):
+            raise self._refuse(body[0], f"the cell under {shown(names[width])} is empty", width + margin + 1)
         if names and len(names) == width and _TOTAL.fullmatch(names[-1]):
             raise self._refuse(body[0], f"the column {shown(names[-1])} looks like totals; remove it", width + margin)
         for row in body:

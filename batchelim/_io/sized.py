@@ -16,6 +16,8 @@ from .numerals import looks_numeric, parse_integer
 from .source import Batch, Source, batched, matrix_of
 from .tables import uncommented
 
+BANNER = re.compile(r"\s*%+\s*MatrixMarket", re.IGNORECASE)
+
 
 def _fields(lines: Iterator[str]) -> Iterator[list[str]]:
     return filter(None, (uncommented(line).split() for line in lines))
@@ -61,7 +63,7 @@ def _require_end(rows: Iterator[list[str]]) -> None:
 
 def read_matrix_market(source: Source) -> Iterator[Batch]:
     lines = source.lines()
-    banner = next((line for line in lines if line.strip()), "").lower().split()
+    banner = next(filter(BANNER.match, lines), "").lower().split()[:5]
     mirrors = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
     allowed = [
         ["%%matrixmarket"],

@@ -112,6 +112,8 @@ class Source:
 
     @staticmethod
     def _normal(text: str) -> str:
+        if "\x1b" in text:  # a terminal's colours
+            text = re.sub(r"\x1b\[[\d;]*m", "", text)
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         return text if text.isascii() else plain_signs(text).translate(_INVISIBLE)

@@ -10,13 +10,13 @@ from .numerals import looks_numeric
 from .sheets import Row, Sheet, is_data
 from .source import HEAD, Batch, Source, batched
 
-_COMMENT = re.compile(r"""^\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|sep=.$).*|\s(#\s|//).*""")
+_COMMENT = re.compile(r"""^\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|```|sep=.$).*|\s(#\s|//).*""")
 _LOOSE_OPERATOR = re.compile(r"(?<=\S) +([-+*^]) +(?=\S)")
 _BLANK_LINE = re.compile(r"(?s:.*)\n[ \t,;|]*\n")
 
 
 def uncommented(line: str) -> str:
-    return _COMMENT.sub("", line) if "#" in line or "%" in line or "/" in line or "=" in line else line
+    return _COMMENT.sub("", line) if "#" in line or "%" in line or "/" in line or "=" in line or "`" in line else line
 
 
 def cells_of(line: str, delimiter: str, polynomials: bool = False) -> list[str]:

@@ -11,6 +11,7 @@ from .kinds import flint, fraction_of, term_bound
 
 _TOKEN = re.compile(r"[0-9]+|[A-Za-z_][A-Za-z_0-9]*|\*\*|\S")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z_0-9]*")
+_SHORT_NAME = re.compile(r"[A-Za-z][_0-9]*")
 _DEEPEST = 100  # whatever the limit, Python's own stack is finite
 
 
@@ -27,6 +28,8 @@ class _Entry:
         names = sorted(set(filter(_NAME.fullmatch, self.tokens)))
         if variables is not None and (unknown := set(names) - set(variables)):
             raise self.error(f"{shown(min(unknown))} is none of the variables {', '.join(variables)}")
+        if variables is None and (words := [name for name in names if not _SHORT_NAME.fullmatch(name)]):
+            raise self.error(f"{shown(words[0])} may be a label; if it is a variable, name them all (--variables)")
         self.context = flint.fmpq_mpoly_ctx.get(tuple(variables or names), "lex")
         self.generators = dict(zip(self.context.names(), self.context.gens()))
         self.work = 0

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._io.numerals import looks_numeric, parse_number
 from .._io.source import Settings, Source, opened
-from .._io.tables import cells_of, delimiter_of, uncommented
+from .._io.tables import cells_of, uncommented
 from .._options import shown, whole_number
 from ._network import Activity, Network, checked_activity
 
@@ -17,12 +17,13 @@ _ACTIVITIES, _EVENTS = "Activities-periodic.giv", "Events-periodic.giv"
 
 
 def _rows(source: Source) -> Iterator[list[str]]:
-    """The lines from the first that has a number in it, or all lines but a title and column names."""
-    delimiter, begun = delimiter_of(source.head()[0]), False
+    """All lines but any titles and column names."""
+    lines, begun = list(map(uncommented, source.head()[0])), False
+    delimiter = next((mark for mark in ";\t," if any(line.count(mark) >= 3 for line in lines)), " ")
     for line in source.lines():
         cells = cells_of(uncommented(line), delimiter)
-        cells = cells[0].split() if len(cells) == 1 else cells
-        begun = begun or sum(map(looks_numeric, cells)) >= 2 or (bool(cells) and looks_numeric(cells[0]))
+        cells = cells[0].split() if len(cells) == 1 and all(map(looks_numeric, cells[0].split())) else cells
+        begun = begun or sum(map(looks_numeric, cells)) >= 3 or (len(cells) > 1 and looks_numeric(cells[0]))
         if cells and begun:
             yield cells
 
