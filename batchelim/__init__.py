@@ -1,17 +1,22 @@
 """Exact linear algebra over stacks of matrices. Only the names in `__all__` are public."""
 
-from . import pesp, poly
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._devices import DeviceError
 from ._explain import Plan, PlanGroup, explain
 from ._io.limits import FormatError, Limits
-from ._io.reading import read
-from ._io.writing import write
 from ._linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
 from ._minors import MinorBlock, iter_minors, maximal_minors, minors, principal_minors
 from ._normal_forms import hermite_form, howell_form, smith_form, solution_set
 from ._results import Echelon, Hermite, Nullspace, RowReduced, Smith, Solution, SolutionSet
 from ._run import TooLargeError
 from ._subsets import subset_at, subset_position
+
+if TYPE_CHECKING:
+    from . import pesp, poly
+    from ._io.reading import read
+    from ._io.writing import write
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,3 +59,17 @@ __all__ = [
     "subset_position",
     "write",
 ]
+
+_ON_DEMAND = {"pesp": ".pesp", "poly": ".poly", "read": "._io.reading", "write": "._io.writing"}
+
+
+def __getattr__(name: str) -> Any:
+    """These would double the time that importing the package takes."""
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = importlib.import_module(_ON_DEMAND[name], __name__)
+    return getattr(module, name, module)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

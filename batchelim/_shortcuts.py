@@ -27,12 +27,29 @@ def _rows(a: Any) -> list[list[int]] | None:
     return None
 
 
+def _small_det(rows: list[list[int]]) -> int:
+    if len(rows) == 2:
+        (a, b), (c, d) = rows
+        return a * d - b * c
+    if len(rows) == 3:
+        (a, b, c), (d, e, f), (g, h, i) = rows
+        return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    (a, b, c, d), (e, f, g, h), (i, j, k, q), (m, n, o, p) = rows
+    return (
+        (a * f - b * e) * (k * p - q * o)
+        - (a * g - c * e) * (j * p - q * n)
+        + (a * h - d * e) * (j * o - k * n)
+        + (b * g - c * f) * (i * p - q * m)
+        - (b * h - d * f) * (i * o - k * m)
+        + (c * h - d * g) * (i * n - j * m)
+    )
+
+
 def _det(rows: list[list[int]], modulus: int | None) -> int | None:
     if len(rows) != len(rows[0]):
         return None
-    if modulus is None:
-        return reference.det(rows)
-    return reference.det([[x % modulus for x in row] for row in rows]) % modulus
+    det = _small_det if 1 < len(rows) <= 4 else reference.det
+    return det(rows) if modulus is None else det([[x % modulus for x in row] for row in rows]) % modulus
 
 
 def _rank(rows: list[list[int]], modulus: int | None) -> int | None:

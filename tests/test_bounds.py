@@ -1,6 +1,7 @@
 """Bounds, overflow budgets and the planner, at their edges."""
 
 import math
+from itertools import product
 
 import flint
 import numpy as np
@@ -107,9 +108,9 @@ def test_planner(function, shape, largest, keywords, kernel):
 
 
 def test_one_small_matrix_takes_a_shortcut_to_the_same_answer():
-    for modulus in None, 7:
+    for modulus, n in product([None, 7], range(1, 6)):
         for function in be.det, be.rank:
-            stack = mixed_stack(4, 4)
+            stack = mixed_stack(n, n, bits=2)
             expected = function(stack, modulus=modulus, method="modular").tolist()
             assert [function(a, modulus=modulus) for a in stack.tolist()] == expected
             assert [function(a, modulus=modulus) for a in stack.astype(np.int8)] == expected

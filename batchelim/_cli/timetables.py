@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import pesp
+import batchelim as be
+
 from .._extras import require_extra
 from .._io.atomic import output
 from .._io.texts import csv_cell, json_text
 from . import flags
 
 
-def _draw(figure: Any, network: pesp.Network, times: dict[Any, int]) -> None:
+def _draw(figure: Any, network: Any, times: dict[Any, int]) -> None:
     """Time runs to the right. Activities that constrain are lines, cut where they pass the end of the period."""
     axes, arcs, period = figure.subplots(), network._arcs, network.period
     values = np.array(list(times.values()))
@@ -32,13 +33,13 @@ def _draw(figure: Any, network: pesp.Network, times: dict[Any, int]) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    network = pesp.read(arguments.file, arguments.period)
+    network = be.pesp.read(arguments.file, arguments.period)
     figure = require_extra("matplotlib.figure", "pesp").Figure((8, 8), layout="constrained") if arguments.plot else None
     format = arguments.format or ("json" if (arguments.output or "").endswith(".json") else "text")
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     try:
         with output(arguments.output) as stream:  # opened first, so that a bad path does not cost the search
-            found = pesp.solve(network, arguments.time_limit, threads=arguments.threads, progress=progress)
+            found = be.pesp.solve(network, arguments.time_limit, threads=arguments.threads, progress=progress)
             if format == "json":
                 stream.write((json_text(vars(found)) + "\n").encode())
             elif found.times is None:

@@ -90,7 +90,8 @@ def _blocks(source: Source) -> Iterator[tuple[str, int]]:
         if blank := _BLANK_LINE.match(piece):
             text = "".join([*begun, blank[0]])
             yield text, before
-            begun, before = [piece[blank.end() :]], before + text.count("\n")
+            begun = [piece[blank.end() :]]
+            before += int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))  # str.count is slower
         else:
             begun.append(piece)
             source.limits.require("entries", len(begun) * 2**17, "the text of one matrix")

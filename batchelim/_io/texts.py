@@ -41,10 +41,10 @@ def rows_text(matrix: Array, delimiter: str = " ") -> str:
     """Lines of entries; `[]` for a matrix without any."""
     if not matrix.size:
         return "[]\n"
-    cell: Callable[[Any], str] = str if matrix.dtype != object else number_text if delimiter == " " else csv_cell
-    if matrix.shape[1] == 1:
-        return "\n".join(map(cell, matrix[:, 0].tolist())) + "\n"
-    return "".join(delimiter.join(map(cell, row)) + "\n" for row in matrix.tolist())
+    cells = matrix.ravel().tolist()
+    if matrix.dtype == object:
+        cells = map(number_text if delimiter == " " else csv_cell, cells)
+    return (delimiter.join(["%s"] * matrix.shape[1]) + "\n") * len(matrix) % tuple(cells)
 
 
 def _json(matrix: Array) -> str:
