@@ -1,5 +1,6 @@
 """The plan that a call would follow."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,12 +65,13 @@ def explain(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> P
     chunks, threads, memory = 0, 1, 0
     for _, job in call.jobs():
         run, first = start_run(job, call.options), job.operands[0]
-        plan = schedule(job, run)
+        plan, matrix = schedule(job, run), getattr(job, "task", first)
+        shape = matrix.rows, matrix.columns // math.prod(first.lengths)
         threads, memory = max(threads, plan.workers), max(memory, plan.memory)
         for start in range(0, max(1, first.count), plan.chunk):
             chunks += 1
             for part in job.estimates(run, *job.chunks(start, min(start + plan.chunk, first.count))):
-                counts[(first.rows, first.columns), part.method, part.kernel, part.moduli] += part.members
+                counts[shape, part.method, part.kernel, part.moduli] += part.members
     groups = tuple(PlanGroup(members, *key) for key, members in counts.most_common())
     device, main = call.options.device or "cpu", groups[0]
     return Plan(function.__name__, device, main.method, main.kernel, main.primes, chunks, threads, memory, groups)

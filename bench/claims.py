@@ -1,4 +1,4 @@
-"""The figures that are no ratio of one loop to another: start-up, scaling, memory, files, Dask and timetables."""
+"""Figures beyond the workloads: start-up, scaling, interrupts, memory, files, Dask and timetables."""
 
 import argparse
 import os
@@ -60,6 +60,22 @@ def scaling() -> None:
         print(f"two threads on {count} of {n} x {n}: {gain:.2f} times one")
     a = np.random.default_rng(0).integers(-100, 101, (10**7, 8, 8), np.int8)
     print(f"10^7 of 8 x 8 take {ratio(lambda: be.det(a), lambda: be.det(a[: 10**6]), 3):.1f} times as long as 10^6")
+
+
+def interrupts() -> None:
+    calls = {
+        "a stack": "be.det(np.broadcast_to(a[:32, :32], (10**7, 32, 32)), threads=1)",
+        "one large determinant": "be.det(a)",
+        "one large inverse modulo 2^61 - 1": "be.inv(a, modulus=2**61 - 1, threads=1)",
+        "long entries": "be.det(a[:60, :60].astype(object) * 7**9000 + 1)",
+    }
+    for name, call in calls.items():
+        code = f"""import os, signal, threading, batchelim as be
+a = rng.integers(-100, 101, (2500, 2500))
+threading.Timer(3, os.kill, (os.getpid(), signal.SIGINT)).start(); sent = time.time() + 3
+try: {call}
+except KeyboardInterrupt: print(time.time() - sent)"""
+        print(f"Ctrl-C during {name}: {python(code):.2f} s")
 
 
 def memory() -> None:
@@ -125,7 +141,9 @@ def timetables() -> None:
 
 
 def main() -> None:
-    parts = {function.__name__: function for function in (startup, scaling, memory, files, dask, timetables)}
+    parts = {
+        function.__name__: function for function in (startup, scaling, interrupts, memory, files, dask, timetables)
+    }
     parser = argparse.ArgumentParser(prog="python -m bench.claims", description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     for name in parser.parse_args().parts:

@@ -20,6 +20,7 @@ from batchelim import _devices
 from batchelim._crt import limbs_of
 from batchelim._thresholds import LIMITS
 from batchelim_kernels.cuda import arithmetic, seam
+from batchelim_kernels.divisors import word_ring
 from bench.compiling import ARCHITECTURES, compiled, kernel_names
 
 needs_cuda = pytest.mark.skipif(not (find_spec("numba_cuda") and find_spec("cupy")), reason="no CUDA extra")
@@ -61,7 +62,7 @@ def test_field_arithmetic_compiled_for_the_host(name, moduli):
     kind, done = arithmetic.ARITHMETICS[name], {}
     admit, export, _, cross, invert = (for_host(function, done) for function in kind[3:])
     for p in moduli:
-        ring = tuple(map(np.uint64, getattr(arithmetic, f"{name}_ring")(p)))
+        ring = tuple(map(np.uint64, (word_ring if name == "word" else arithmetic.montgomery_ring)(p)))
         edges = [0, 1, p // 2, p - 2, p - 1] if name == "montgomery" else [0, 1, -1, -(2**63), 2**63 - 1, p // 2]
         values = {x: kind.value(admit(ring, kind.source(x))) for x in edges}
         for a, x, b, y in product(edges, repeat=4):

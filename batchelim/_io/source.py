@@ -202,7 +202,9 @@ def batched(matrices: Iterator[tuple[Array, int]]) -> Iterator[Batch]:
 def joined(members: list[Array]) -> Any:
     if len(members) == 1:
         return members[0][None]
-    return np.array(members) if len({member.shape for member in members}) == 1 else members
+    # NumPy would mix int64 and uint64 into floats.
+    alike = len({member.shape for member in members}) == len({member.dtype == np.uint64 for member in members}) == 1
+    return np.array(members) if alike else members
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -55,11 +54,13 @@ def primes_above(degree: int, bits: float, limit: int) -> tuple[int, ...]:
     return primes
 
 
-@lru_cache(maxsize=64)
 def _powers(count: int, length: int, modulus: int | None) -> Array:
-    points = range(-(count // 2), count - count // 2)
-    table = narrowed(np.array([[pow(x, k, modulus) for k in range(length)] for x in points], object))
-    return table if modulus is None else balanced(table, modulus)
+    """Without a modulus, `evaluates_in_words` has shown that they fit."""
+    points = np.arange(count).astype(np.int64 if (modulus or 0) * count < 2**63 else object) - count // 2
+    table = np.ones((length, count), points.dtype)
+    for k in range(1, length):
+        table[k] = table[k - 1] * points if modulus is None else table[k - 1] * points % modulus
+    return narrowed(table.T)
 
 
 def _along(axis: int, values: Array, transform: Callable[[Array], Array]) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..divisors import word_ring
 from ..forms import Array
 from ..howell import Ring, Value, ported
 from .jit import helper, inline, kernel
@@ -12,11 +13,8 @@ _SHORT = u64(2**15)
 
 
 def ring(modulus: int) -> tuple[int, int, int]:
-    """Short moduli bring Barrett's 32-bit reciprocal, others what `words.divisor` gives."""
-    shift = 64 - modulus.bit_length()
-    if modulus <= _SHORT:
-        return modulus, 0, 2**32 // modulus
-    return (0, 0, 0) if shift < 0 else (modulus, shift, (2**128 - 1) // (modulus << shift) - 2**64)
+    """Short moduli bring Barrett's 32-bit reciprocal instead."""
+    return (modulus, 0, 2**32 // modulus) if modulus <= int(_SHORT) else word_ring(modulus)
 
 
 @inline

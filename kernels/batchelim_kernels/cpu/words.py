@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ..divisors import word_ring
 from .vectors import I64, Value, emits
 
 I128 = ir.IntType(128)
@@ -14,9 +15,7 @@ Divisor = tuple[np.uint64, np.uint64, np.uint64]
 
 
 def divisor(modulus: int) -> Divisor:
-    """The modulus, the shift that sets its top bit, and the reciprocal of the shifted value."""
-    shift = 64 - modulus.bit_length()
-    return np.uint64(modulus), np.uint64(shift), np.uint64((2**128 - 1) // (modulus << shift) - 2**64)
+    return tuple(np.array(word_ring(modulus), np.uint64))
 
 
 def wide_product(builder: Any, x: Value, y: Value) -> Value:

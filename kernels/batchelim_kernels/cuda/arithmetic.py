@@ -18,12 +18,6 @@ def montgomery_ring(p: int) -> tuple[int, int, int]:
     return p, -pow(p, -1, 2**32) % 2**32, 2**64 % p
 
 
-def word_ring(modulus: int) -> tuple[int, int, int]:
-    """2^64 is written as 0."""
-    shift = 64 - modulus.bit_length()
-    return (0, 0, 0) if shift < 0 else (modulus, shift, (2**128 - 1) // (modulus << shift) - 2**64)
-
-
 @device
 def _redc(ring: Ring, total: Any) -> Any:
     """total / 2^32 modulo an odd p below 2^31, for total below p 2^32 (P. L. Montgomery, 1985)."""

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import dichotomy, rings
+from ..divisors import word_ring
 from ..forms import Array, Eliminated, Task
 from ..subsets import binomials
 from . import composite, elementwise, elimination, expansion, panel
-from .arithmetic import ARITHMETICS, montgomery_ring, word_ring
+from .arithmetic import ARITHMETICS, montgomery_ring
 from .seam import Device
 
 
