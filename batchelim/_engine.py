@@ -31,7 +31,7 @@ def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Ro
         yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
     else:
         a = a if options.modulus is None else balanced(on_host(a), options.modulus)
-        if _plan.has_formula(task, options):
+        if _plan.has_formula(task, a.dtype == object, options):
             yield Group(EVERY, a, b, Size()), Route("formula", size=Size(largest=None) if a.dtype == object else Size())
             return
         for group in by_size(task, a, b):

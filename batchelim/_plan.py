@@ -78,9 +78,10 @@ def _lane_kernel(task: Task) -> str:
     return "cofactors" if task.form == DET and task.steps <= _COFACTOR_STEPS else "lanes"
 
 
-def has_formula(task: Task, options: Options) -> bool:
+def has_formula(task: Task, long_entries: bool, options: Options) -> bool:
     """Whether a closed formula, in a few words or in Python's ints, spares the bound and the primes."""
-    return _lane_kernel(task) == "cofactors" and options.method == "auto" and not options.on_gpu
+    small = task.steps <= (LIMITS.python_steps if long_entries else _COFACTOR_STEPS)
+    return task.form == DET and small and options.method == "auto" and not options.on_gpu
 
 
 def _device_kernel(task: Task, item_bytes: int, options: Options) -> str:
