@@ -36,6 +36,9 @@ def _entry_point(function: Callable[..., Any], **options: Any) -> Any:
         # Numba names cache files after the function and misses edits to callees, so the name carries their hash.
         function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
         compiled.enable_caching()
+        # Before it loads a kernel, Numba imports all that it could ever compile, which is most of a warm start.
+        cached = compiled._cache
+        cached.load_overload = getattr(cached, "_load_overload", cached.load_overload)
     return compiled
 
 
