@@ -1,9 +1,11 @@
 """Every bound and overflow budget that a proof rests on. Bounds are given as log2, rounded upward."""
 
 import math
+from functools import cache
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import Array
 
 # Float arithmetic starts from unreduced values below 2^50, and Bareiss's quotients are exact below the same size.
@@ -17,6 +19,10 @@ WORD_LIMIT = 2**64
 LATTICE_LIMIT = 2**62
 # 32-bit Montgomery arithmetic adds two products before it reduces.
 DEVICE_PRIME_LIMIT = 2**31
+# The closed formula in five words.
+WORD_FORMULA_STEPS = 4
+# The closed formula in 20-bit pieces: at 6 x 6 a sum has 20 times 1,207 products of 2^38.
+LONG_FORMULA_STEPS, LONG_FORMULA_BITS = 6, 8000
 
 
 def small_limit(terms: int) -> int:
@@ -56,23 +62,28 @@ def uniform_bits(largest: int, rows: int, columns: int, order: int, shift: int =
     return rounded_up(order * (math.log2(max(1, largest + shift)) + math.log2(max(1, order)) / 2))
 
 
-def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> Array:
-    """For each int64 member, a bound on the minors of [a | b] up to `order` that use at most one column of b.
+def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> tuple[Array, Array]:
+    """For each int64 member, a bound on the minors of [a | b] up to `order` that use at most one column of b, and the
+    size of its largest entry as a float.
 
     With `shift` 1 each norm counts one more, which bounds the coefficients of the characteristic polynomial.
     """
     if len(a) < 4 and a.size > 2**16:  # a tile would be mostly empty lanes, and eight times the member
         return minor_bits_by_arrays(a, b, order, shift)
-    from batchelim_kernels.cpu.norms import hadamard_bits
+    bits, entries = cpu.norms.hadamard_bits(a, b, order, float(shift))
+    return rounded_up(bits), entries
 
-    return rounded_up(hadamard_bits(a, b, order, float(shift)))
+
+def entry_bound(entries: Array) -> int:
+    """A bound on all the integers whose sizes were rounded to these floats."""
+    return min(2**63, int(float(entries.max()) * (1 + 2.0**-48)))
 
 
 def _largest_sum(values: Array, count: int) -> Array:
     return np.sort(values, axis=1)[:, -count:].sum(axis=1)
 
 
-def minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> Array:
+def minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> tuple[Array, Array]:
     """`minor_bits` for NumPy or CuPy arrays."""
 
     def product(squares: Array, count: int) -> Array:
@@ -80,9 +91,11 @@ def minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> Array:
 
     left, right = a.astype(float) ** 2, b.astype(float) ** 2
     rows, by_columns = left.sum(axis=2), product(left.sum(axis=1), order)
+    top = left.max(axis=(1, 2))
     if b.size:
         rows, by_columns = rows + right.max(axis=2), by_columns + product(right.sum(axis=1), 1)
-    return rounded_up(np.minimum(product(rows, order), by_columns))
+        top = np.maximum(top, right.max(axis=(1, 2)))
+    return rounded_up(np.minimum(product(rows, order), by_columns)), np.sqrt(top)
 
 
 def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> Array:
@@ -100,6 +113,19 @@ def minor_bits_from_lengths(a: Array, b: Array, order: int, shift: int = 0) -> A
 def expansion_is_exact(bits: float, order: int, on_gpu: bool) -> bool:
     """Whether minors can be expanded without primes. Each term obeys their bound; int64 sums may wrap, floats not."""
     return bits <= DEVICE_BAREISS_BITS if on_gpu else bits <= LANE_BITS and bits + math.log2(order) < 53
+
+
+@cache
+def formula_bits(n: int) -> int:
+    """Entries within 2^bits keep minors of half the rows exact in float64, and their products' sum in wide lanes."""
+    half = (n + 1) // 2
+    by_halves, by_sum = (53 - math.log2(math.factorial(half))) / half, (91.9 - math.log2(math.factorial(n))) / n
+    return int(min(by_halves, by_sum, LANE_BITS))
+
+
+def block_step_is_exact(largest: int) -> bool:
+    """Whether a 4 x 4 pivot can be cleared without primes: each sum has at most 5! products of five entries."""
+    return 120 * largest**5 < 2**LANE_BITS
 
 
 def product_bits(left: int, right: int, terms: int) -> float:

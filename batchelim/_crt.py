@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import Array
 
 from ._bounds import limbs_for
@@ -15,29 +16,23 @@ def limbs_of(values: Array) -> Array:
     """Integers in two's complement along a new last axis."""
     if values.dtype != object:
         return values[..., None]
-    from batchelim_kernels.cpu import pyints
-
-    return pyints.to_limbs(values, max(64, int(pyints.to_words(values)[1].max(initial=0))))
+    return cpu.pyints.to_limbs(values, max(64, int(cpu.pyints.to_words(values)[1].max(initial=0))))
 
 
 def residues(values: Array, primes: tuple[int, ...]) -> Array:
     """Balanced int64 residues (primes, ...) modulo small primes."""
-    from batchelim_kernels.cpu import fields, residues
-
-    return residues.residues(fields.moduli_for("small", primes), limbs_of(values))
+    return cpu.residues.residues(cpu.fields.moduli_for("small", primes), limbs_of(values))
 
 
 def reconstruct(images: Array, primes: tuple[int, ...], bits: float) -> Array:
     """The integers within 2^bits that have the int32 residues `images` (primes, ...)."""
-    from batchelim_kernels.cpu import crt, pyints
-
     shape = images.shape[1:]
     if 0 in shape:
         return np.zeros(shape, np.int64)
     if len(primes) > LIMITS.crt_primes:
         return _by_halves(images, primes)
-    limbs, short = crt.combine(images.reshape(len(primes), -1), primes, limbs_for(bits))
-    return (limbs[:, 0] if short else pyints.from_limbs(limbs)).reshape(shape)
+    limbs, short = cpu.crt.combine(images.reshape(len(primes), -1), primes, limbs_for(bits))
+    return (limbs[:, 0] if short else cpu.pyints.from_limbs(limbs)).reshape(shape)
 
 
 def _by_halves(images: Array, primes: tuple[int, ...]) -> Array:

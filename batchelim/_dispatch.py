@@ -49,7 +49,7 @@ def operation(describe: Callable[Arguments, Call]) -> Callable[Arguments, Any]:
 
     @wraps(describe)
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
-        if shortcut and len(arguments) == 1 and (found := answer(shortcut, arguments[0], keywords)) is not None:
+        if shortcut and (found := answer(shortcut, arguments, keywords)) is not None:
             return found
         for value in _operands(arguments, keywords):
             if library_of(value) in ("dask", "zarr") and hasattr(value, "chunks"):

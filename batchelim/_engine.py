@@ -7,33 +7,40 @@ import numpy as np
 
 from batchelim_kernels.forms import DET, RANK, Array, Eliminated, Task
 
-from . import _lifting, _multimodular, _plan
+from . import _formulas, _lifting, _multimodular, _plan
 from ._collect import gather
 from ._groups import EVERY, Group, by_size, pick
 from ._images import images, in_python
-from ._integers import balanced, narrowed, remainders, unsigned
+from ._integers import balanced, largest, narrowed, remainders, unsigned
 from ._plan import Route, Size
 from ._resident import on_host
 from ._run import Run
+from ._stopwatch import STOPWATCH
 from ._thresholds import LIMITS
+
+_SAMPLE = 8  # members that stand for a chunk where a wrong guess only costs time
 
 
 def no_columns(task: Task) -> Array:
     return np.empty((1, task.rows, 0), np.int64)
 
 
-def routes(task: Task, a: Array, b: Array, run: Run) -> Iterator[tuple[Group, Route]]:
+def routes(task: Task, a: Array, b: Array, run: Run, formula: bool = True) -> Iterator[tuple[Group, Route]]:
     """How `eliminate` first tries each group of members."""
-    options = run.options
+    options, in_field = run.options, _plan.works_in_field(task, run.options)
     if run.tiny or not task.steps or not len(a):
         yield Group(EVERY, a, b, Size()), Route("python")
-    elif _plan.works_in_field(task, options):
+        return
+    a = a if options.modulus is None or in_field else balanced(on_host(a), options.modulus)
+    if formula and _plan.may_have_formula(task, options):
+        sample, words = largest(a[:_SAMPLE]), a.dtype != object
+        if _plan.tries_formula(task, sample if words else None, options):
+            size = Size(task.steps * sample.bit_length(), sample if words else None)
+            yield Group(EVERY, a, b, size), Route("formula", size=size)
+            return
+    if in_field:
         yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
     else:
-        a = a if options.modulus is None else balanced(on_host(a), options.modulus)
-        if _plan.has_formula(task, a.dtype == object, options):
-            yield Group(EVERY, a, b, Size()), Route("formula", size=Size(largest=None) if a.dtype == object else Size())
-            return
         for group in by_size(task, a, b):
             yield group, _plan.choose_over_z(task, len(group.a), group.size, options)
 
@@ -57,6 +64,12 @@ def _follow(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminate
     field = run.options.modulus if _plan.works_in_field(task, run.options) else None
     if route.kernel == "python":
         return in_python(task, on_host(a), on_host(b), field, run)
+    if route.kernel == "formula":
+        with STOPWATCH.stage("kernel"):
+            minor = _formulas.determinants(a)
+        if minor is None:
+            return eliminate(task, a, b, run, formula=False)
+        return Eliminated.generic(task, minor if field is None else remainders(minor, field))
     if route.kernel == "lifting":
         return _lifting.eliminate(task, route, a, b, run) or _follow(
             task, _plan.choose_over_z(task, 1, route.size, run.options, first_try=False), a, b, run
@@ -98,11 +111,11 @@ def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Elimina
     return Eliminated(*gather(len(a), pieces()))
 
 
-def eliminate(task: Task, a: Array, b: Array, run: Run) -> Eliminated:
+def eliminate(task: Task, a: Array, b: Array, run: Run, formula: bool = True) -> Eliminated:
     """Proved results for integer members (count, rows, columns); b may have one member for all."""
 
     def pieces() -> Iterator[tuple[Any, Eliminated]]:
-        for group, route in routes(task, a, b, run):
+        for group, route in routes(task, a, b, run, formula):
             result = _in_steps(task, route, group.a, group.b, run)
             if task.form == RANK and route.limit:
                 result = _proved_ranks(task, result, group.a, group.b, run)

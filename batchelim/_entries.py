@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import Array
 
 from ._foreign import is_polynomial
@@ -87,9 +88,7 @@ class PolynomialEntry(TypeError):
 def _all_ints(array: Array) -> bool:
     if array.size <= LIMITS.python_entries:
         return set(map(type, array.flat)) <= {int}
-    from batchelim_kernels.cpu import pyints
-
-    return all(pyints.all_ints(block) for _, block in _blocks(array))
+    return all(cpu.pyints.all_ints(block) for _, block in _blocks(array))
 
 
 def exact_objects(array: Array, name: str, modulus: int | None) -> tuple[Array, bool]:

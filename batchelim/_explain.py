@@ -56,7 +56,7 @@ def explain(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> P
     """The plan for `function(*arguments, **keywords)`. It reads the input but eliminates nothing.
 
     >>> explain(be.det, np.full((1000, 16, 16), 100)).kernel
-    'lanes'
+    'condensation'
     """
     if function not in OPERATIONS:
         raise TypeError(f"explain takes an operation such as batchelim.det, not {shown(function)}")

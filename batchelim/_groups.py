@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import CHARPOLY, Array, Task
 
 from . import _bounds
@@ -33,7 +34,10 @@ def tiers(bits: Array, cheap: float) -> Iterator[tuple[Any, float]]:
     while True:
         top = float(bits.max())
         close = bits > (-1 if top <= cheap else top * LIMITS.tier_share)
-        yield EVERY if close.all() else np.flatnonzero(close), top
+        if close.all():
+            yield EVERY, top
+            return
+        yield np.flatnonzero(close), top
         bits = np.where(close, -1, bits)
         if bits.max() < 0:
             return
@@ -43,22 +47,20 @@ def _lengths(values: Array) -> Array:
     """Bounds on the entries' bit lengths."""
     longer = 0
     if values.dtype == object:
-        from batchelim_kernels.cpu import pyints
-
-        values, longer = pyints.to_words(values)
+        values, longer = cpu.pyints.to_words(values)
     return np.maximum(np.frexp(values.astype(float))[1], longer)
 
 
-def _minor_bits(a: Array, b: Array, order: int, shift: int) -> Array:
+def _minor_bits(a: Array, b: Array, order: int, shift: int) -> tuple[Array, Array]:
     resident = next((x for x in (a, b) if isinstance(x, Resident)), None)
     if resident is None:
         return _bounds.minor_bits(a, b, order, shift)
 
     def on_device(xp: Any, _: Array) -> Array:
         left, right = (x.array if isinstance(x, Resident) else xp.asarray(x) for x in (a, b))
-        return _bounds.minor_bits_by_arrays(left, right, order, shift)
+        return xp.stack(_bounds.minor_bits_by_arrays(left, right, order, shift))
 
-    return resident.derived(on_device).host()
+    return tuple(resident.derived(on_device).host())
 
 
 def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterator[Group]:
@@ -86,7 +88,6 @@ def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterato
         else:
             yield Group(EVERY, a, b, Size(crude, entry))
             return
-    for members, bits in tiers(_minor_bits(a, b, order, shift), _bounds.LANE_BITS):
-        left, right = a[members], pick(b, members)
-        entry = max(largest(left), largest(right)) if task.steps >= LIMITS.lifting_steps and not resident else 2**63
-        yield Group(members, left, right, Size(bits, entry))
+    bounds, entries = _minor_bits(a, b, order, shift)
+    for members, bits in tiers(bounds, _bounds.LANE_BITS):
+        yield Group(members, a[members], pick(b, members), Size(bits, _bounds.entry_bound(entries[members])))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import REDUCED, SOLVED, Array, Eliminated, Task
 
 from ._bounds import LATTICE_LIMIT, WORD_LIMIT
@@ -177,9 +178,7 @@ def _hermite_in_words(a: Array) -> tuple[Array, Array]:
     (count, m, n), (words, done) = a.shape, as_words(a)
     h = np.array(words, order="C")
     if a.size:
-        from batchelim_kernels.cpu import lattices
-
-        lattices.hermite(h.reshape(count, m * n), m, n, np.empty(m, np.int64), done)
+        cpu.lattices.hermite(h.reshape(count, m * n), m, n, np.empty(m, np.int64), done)
     return h, done
 
 
@@ -214,9 +213,7 @@ def smith_in_words(a: Array, transform: bool) -> tuple[list[Array], Array]:
     (count, m, n), (words, done) = a.shape, as_words(a)
     whole = bordered(words, transform)
     if a.size:
-        from batchelim_kernels.cpu import lattices
-
-        lattices.smith(whole.reshape(count, -1), m, n, *whole.shape[1:], np.empty(m + n, np.int64), done)
+        cpu.lattices.smith(whole.reshape(count, -1), m, n, *whole.shape[1:], np.empty(m + n, np.int64), done)
     return smith_parts(whole, m, n, transform), done
 
 

@@ -1,18 +1,17 @@
 """Running a route's kernel: from integer members to their images modulo each of some moduli."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 import batchelim_ref as reference
-from batchelim_kernels import dichotomy, rings
+from batchelim_kernels import cpu, dichotomy, rings
 from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
 
 from . import _crt, _gpu
 from ._bounds import LANE_BITS
 from ._integers import balanced, from_lists, largest, remainders, words_modulo
-from ._plan import Route
+from ._plan import Route, shares_first_step
 from ._run import Run, blas_threads
 from ._stopwatch import STOPWATCH
 from ._thresholds import LIMITS
@@ -62,50 +61,36 @@ def _as_floats(values: Array, moduli: tuple[int, ...]) -> Array:
     return values[None] if small or not values.size else _crt.residues(values, moduli)
 
 
+def _by_pivots(task: Task, route: Route, tables: Any, a: Array, b: Array) -> Eliminated:
+    panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
+    return cpu.modular.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
+
+
+def _by_blocks(task: Task, route: Route, tables: Any, a: Array, b: Array) -> Eliminated:
+    """Systems that are singular modulo a prime go on to the kernel with single pivots."""
+    tuning = cpu.condensation.Tuning(LIMITS.condensation_bytes, LIMITS.condensation_tail, LIMITS.condensation_panel)
+    minor, matrix = cpu.condensation.eliminate(task, tables, a, b, shares_first_step(task, route, a.shape[1]), tuning)
+    found = Eliminated.generic(task, minor, matrix)
+    if task.form == DET or minor.all():
+        return found
+    found, members = found._replace(trace=found.trace.copy()), np.flatnonzero(~minor.all(axis=0))
+    again = _by_pivots(task, route, tables, a[:, members], b if b.shape[1] == 1 else b[:, members])
+    moduli, places = np.nonzero(minor[:, members] == 0)
+    for whole, part in zip(found, again):
+        whole[moduli, members[places]] = part[moduli, places]
+    return found
+
+
 def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated:
-    from batchelim_kernels.cpu import fields
-
-    tables = fields.moduli_for(route.arithmetic, moduli)
+    tables = cpu.fields.moduli_for(route.arithmetic, moduli)
+    if route.kernel == "condensation":
+        return _by_blocks(task, route, tables, a, b)
     if route.kernel == "lanes":
-        from batchelim_kernels.cpu import modular
-
-        panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
-        return modular.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
+        return _by_pivots(task, route, tables, a, b)
     if route.kernel == "bareiss":
-        from batchelim_kernels.cpu import bareiss
-
-        return bareiss.eliminate(task, a, b)
-    empty = Eliminated.empty(task, (len(tables.table), a.shape[1]), fields.residue_dtype(tables))
-    if route.kernel == "cofactors":
-        from batchelim_kernels.cpu import cofactors
-
-        return empty._replace(minor=cofactors.determinants(tables, a))
-    from batchelim_kernels.cpu import hessenberg
-
-    return empty._replace(matrix=hessenberg.charpolys(tables, a)[:, :, None])
-
-
-def _expanded(a: Array, rows: range, columns: tuple[int, ...]) -> Array:
-    """Laplace's expansion along the upper half of the rows, on whole arrays of Python ints."""
-    if len(rows) == 1:
-        return a[:, rows[0], columns[0]]
-    half, total = len(rows) // 2, None
-    for chosen in combinations(range(len(rows)), half):
-        upper = _expanded(a, rows[:half], tuple(columns[k] for k in chosen))
-        term = upper * _expanded(a, rows[half:], tuple(j for k, j in enumerate(columns) if k not in chosen))
-        total = term if total is None else total - term if (sum(chosen) - sum(range(half))) % 2 else total + term
-    return total
-
-
-def _by_formula(task: Task, a: Array) -> Eliminated:
-    if a.dtype == object:
-        minor = _expanded(a, range(task.rows), tuple(range(task.rows))).copy()
-    else:
-        from batchelim_kernels.cpu import formula, pyints
-
-        limbs, short = formula.determinants(a)
-        minor = limbs[:, 0] if short else pyints.from_limbs(limbs)
-    return Eliminated.empty(task, (1, len(a)), np.int8)._replace(minor=minor[None])
+        return cpu.bareiss.eliminate(task, a, b)
+    empty = Eliminated.empty(task, (len(moduli), a.shape[1]), cpu.fields.residue_dtype(tables))
+    return empty._replace(matrix=cpu.hessenberg.charpolys(tables, a)[:, :, None])
 
 
 def _side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any) -> Array:
@@ -118,15 +103,11 @@ def _side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any) -> Ar
 def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     ring: dichotomy.Ring
     if route.arithmetic == "small":
-        from batchelim_kernels.cpu.panel import eliminate_panel
-
-        ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), eliminate_panel)
+        ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), cpu.panel.eliminate_panel)
         left, right = _as_floats(a, moduli), _as_floats(b, moduli)
         columns = ring.reduce(_side_by_side(task, left, right, len(moduli), float))
     elif route.arithmetic == "word":
-        from batchelim_kernels.cpu import elementwise
-
-        ring = rings.WordRing(np, moduli[0], elementwise)
+        ring = rings.WordRing(np, moduli[0], cpu.elementwise)
         columns = _side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
     else:
         ring = rings.ObjectRing(moduli[0])
@@ -147,9 +128,5 @@ def _on_cpu(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Arra
     if route.kernel == "dichotomy":
         return _by_dichotomy(task, route, moduli, a, b, run)
     if route.kernel == "bits":
-        from batchelim_kernels.cpu import bits
-
-        return bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
-    if route.kernel == "formula":
-        return _by_formula(task, a)
+        return cpu.bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
     return _in_lanes(task, route, moduli, as_words(a, route, moduli), as_words(b, route, moduli))

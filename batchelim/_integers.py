@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import Array
 
 from ._thresholds import LIMITS
@@ -41,9 +42,7 @@ def largest(values: Array) -> int:
     if values.size == 0:
         return 0
     if values.dtype == np.int64 and values.size > LIMITS.python_entries:
-        from batchelim_kernels.cpu import norms
-
-        return norms.largest(values)
+        return cpu.norms.largest(values)
     return max(-int(values.min()), int(values.max()))
 
 
@@ -86,10 +85,8 @@ def lowest_terms(numerators: Array, denominators: Array) -> tuple[Array, Array]:
     rows = numerators.reshape(count, math.prod(shape[1:]))
     words = object not in (rows.dtype, denominators.dtype)
     if words and rows.size > LIMITS.python_entries and max(largest(rows), largest(denominators)) <= INT64_MAX:
-        from batchelim_kernels.cpu import elementwise
-
         rows, denominators = np.ascontiguousarray(rows), np.ascontiguousarray(denominators)
-        elementwise.lowest_terms(rows, denominators)
+        cpu.elementwise.lowest_terms(rows, denominators)
         return rows.reshape(shape), denominators
     rows, denominators = rows.astype(object, copy=False), denominators.astype(object, copy=False)
     common = np.array([math.gcd(d, *row) or 1 for d, row in zip(denominators.tolist(), rows.tolist())], object)

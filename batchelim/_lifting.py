@@ -78,7 +78,7 @@ def _solve(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated
 def _determinant(task: Task, route: Route, a: Array, run: Run) -> Eliminated | None:
     # Any weights give a divisor of the determinant; random ones very likely give most of it.
     b, weights = np.random.default_rng(len(a)).integers(-1000, 1001, (2, len(a), 1))
-    bits = float(_bounds.minor_bits(a[None], b[None], len(a))[0]) + math.log2(1000 * len(a))
+    bits = float(_bounds.minor_bits(a[None], b[None], len(a))[0][0]) + math.log2(1000 * len(a))
     digits = _digits(a, b, route, bits, run)
     if digits is None:
         return None

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import DET, REDUCED, SOLVED, Array, Eliminated, Task
 
 from . import _bounds, _crt, _gpu, _plan
@@ -106,10 +107,8 @@ def _reduced(
 def _expanded(a: Array, scales: Array, moduli: tuple[int, ...], run: Run) -> Array:
     if run.options.on_gpu:
         return _gpu.expanded(a, scales, moduli, run)
-    from batchelim_kernels.cpu import expansion, fields
-
     arithmetic = _bounds.lane_arithmetic(max(moduli), a.shape[2]) if moduli else "exact"
-    return expansion.maximal_minors(fields.moduli_for(arithmetic, moduli), a, scales, LIMITS.tile_bytes)
+    return cpu.expansion.maximal_minors(cpu.fields.moduli_for(arithmetic, moduli), a, scales, LIMITS.tile_bytes)
 
 
 def _images(shape: Shape, route: Route, moduli: tuple[int, ...], a: Array, run: Run) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels import howell
+from batchelim_kernels import cpu, howell
 from batchelim_kernels.forms import Array
 
 from . import _gpu
@@ -47,12 +47,10 @@ def _by_size(a: Array, moduli: list[int], run: Run) -> Iterator[tuple[Any, Array
             if not wanted:
                 yield members, part, own, None
                 continue
-            from batchelim_kernels.cpu import composite, jit
-
             if part.dtype == object:
                 part = balanced(part, own[0]) if len(own) == 1 else np.array(list(map(balanced, part, own)))
-            rings = {modulus: composite.ring(modulus) for modulus in set(own)}
-            yield members, jit.frozen(part), own, np.array([rings[modulus] for modulus in own], np.uint64)
+            rings = {modulus: cpu.composite.ring(modulus) for modulus in set(own)}
+            yield members, cpu.jit.frozen(part), own, np.array([rings[modulus] for modulus in own], np.uint64)
 
 
 def _each(count: int, moduli: list[int], run: Run) -> Iterator[tuple[int, tuple[int]]]:
@@ -79,9 +77,7 @@ def howell_forms(a: Array, moduli: list[int], run: Run) -> Array:
                 for k, ring in _each(count, own, run):
                     howell.howell(ring, part[k], *scratch, out[k])
             else:
-                from batchelim_kernels.cpu import composite
-
-                composite.howell(rings, part, *scratch, out)
+                cpu.composite.howell(rings, part, *scratch, out)
             yield members, [_values(out)]
 
     return gather(len(a), pieces())[0]
@@ -100,9 +96,7 @@ def smith_forms(a: Array, moduli: list[int], transform: bool, run: Run) -> list[
                     flat[k] %= ring[0]
                     howell.smith(ring, flat[k], m, n, *whole.shape[1:])
             else:
-                from batchelim_kernels.cpu import composite
-
-                composite.smith(rings, flat.view(np.uint64), m, n, *whole.shape[1:])
+                cpu.composite.smith(rings, flat.view(np.uint64), m, n, *whole.shape[1:])
             yield members, list(map(_values, smith_parts(whole, m, n, transform)))
 
     return list(gather(len(a), pieces()))
@@ -126,10 +120,8 @@ def solutions(a: Array, b: Array, with_kernel: bool, run: Run) -> tuple[Array, A
             for k, ring in _each(count, [modulus], run):
                 facts[k] = howell.solve(ring, a[k], pick(b, [k])[0], *scratch, x[k], kernel[k])
         else:
-            from batchelim_kernels.cpu import composite, jit
-
-            composite.solve(
-                rings, a, jit.frozen(balanced(b, modulus) if b.dtype == object else b), *scratch, x, kernel, facts
+            cpu.composite.solve(
+                rings, a, cpu.jit.frozen(balanced(b, modulus) if b.dtype == object else b), *scratch, x, kernel, facts
             )
     solvable, nullity = facts[:, 0] != 0, facts[:, 1].copy()
     x[~solvable] = 0

@@ -11,7 +11,7 @@ from ._options import Options
 from ._primes import primes_for
 from ._thresholds import LIMITS
 
-_COFACTOR_STEPS = 4
+_BLOCK = 4
 _LANES = 8
 _MEMBER_WORK = 150  # what Python spends on each member of a stack, in multiplications
 _METHODS = {
@@ -72,16 +72,36 @@ def _wants_dichotomy(task: Task, pairs: int, arithmetic: str, options: Options) 
     return task.steps >= (LIMITS.dichotomy_steps if pairs > _LANES // 2 else LIMITS.dichotomy_steps_unfilled)
 
 
-def _lane_kernel(task: Task) -> str:
+def _lane_kernel(task: Task, arithmetic: str, least_prime: int) -> str:
     if task.form == CHARPOLY:
         return "hessenberg"
-    return "cofactors" if task.form == DET and task.steps <= _COFACTOR_STEPS else "lanes"
+    square = task.form == DET or (task.form == SOLVED and task.rows == task.columns and task.extra > 0)
+    suits = task.steps <= LIMITS.condensation_steps[arithmetic] and least_prime >= LIMITS.condensation_prime
+    return "condensation" if square and (suits or (task.form == DET and task.steps <= _BLOCK)) else "lanes"
 
 
-def has_formula(task: Task, long_entries: bool, options: Options) -> bool:
-    """Whether a closed formula, in a few words or in Python's ints, spares the bound and the primes."""
-    small = task.steps <= (LIMITS.python_steps if long_entries else _COFACTOR_STEPS)
-    return task.form == DET and small and options.method == "auto" and not options.on_gpu
+def shares_first_step(task: Task, route: Route, count: int) -> bool:
+    """Whether the condensation clears its first block over Z, once for all primes."""
+    return (
+        len(route.moduli) > 1
+        and _BLOCK < task.steps <= LIMITS.shared_step_steps
+        and count >= (2 * _LANES if count % _LANES else 0)
+        and route.size.largest is not None
+        and _bounds.block_step_is_exact(route.size.largest)
+    )
+
+
+def may_have_formula(task: Task, options: Options) -> bool:
+    return task.form == DET and task.steps <= LIMITS.formula_steps and options.method == "auto" and not options.on_gpu
+
+
+def tries_formula(task: Task, sample: int | None, options: Options) -> bool:
+    """Whether the closed formula is likely to take members whose first few have entries up to `sample`, or objects."""
+    if works_in_field(task, options):  # it only pays while determinants fit a word
+        return sample is not None and sample.bit_length() * task.steps <= 60
+    if sample is None:
+        return task.steps <= _bounds.LONG_FORMULA_STEPS
+    return task.steps <= _bounds.WORD_FORMULA_STEPS or sample < 2 ** _bounds.formula_bits(task.steps)
 
 
 def _device_kernel(task: Task, item_bytes: int, options: Options) -> str:
@@ -129,7 +149,7 @@ def choose_in_field(task: Task, count: int, options: Options) -> Route:
         return Route("bits", "bits", (prime,))
     if _wants_dichotomy(task, count, arithmetic, options):
         return Route("dichotomy", "small" if arithmetic == "small" else "word", (prime,))
-    return Route(_lane_kernel(task), arithmetic, (prime,))
+    return Route(_lane_kernel(task, arithmetic, prime), arithmetic, (prime,))
 
 
 def _can_lift(task: Task, size: Size, options: Options) -> bool:
@@ -160,17 +180,15 @@ def choose_over_z(task: Task, count: int, size: Size, options: Options, first_tr
         limit = _bounds.lifting_limit(task.rows, size.largest or 0)
         return Route("lifting", "small", primes_for(0, limit), limit, size)
     moduli = primes_for(0 if one_prime else size.bits, limit)
-    kernel = "dichotomy" if _wants_dichotomy(task, count * len(moduli), "small", options) else _lane_kernel(task)
-    return Route(kernel, "small", moduli, limit, size)
+    by_halves = _wants_dichotomy(task, count * len(moduli), "small", options)
+    return Route("dichotomy" if by_halves else _lane_kernel(task, "small", limit), "small", moduli, limit, size)
 
 
 def pair_seconds(task: Task, route: Route) -> float:
     """The order of magnitude of one member's time for one modulus. It only sizes chunks."""
-    if (
-        route.kernel == "python"
-        or (route.kernel == "formula" and route.size.largest is None)
-        or route.arithmetic == "objects"
-    ):
+    if route.kernel == "formula" and route.size.largest is None:
+        return 2**task.steps * 1e-7 * (1 + (route.size.bits / task.steps / 500) ** 2)
+    if route.kernel == "python" or route.arithmetic == "objects":
         return terms(task) * 2e-7 * (1 + (max((route.size.bits, *map(int.bit_length, route.moduli))) / 1000) ** 2)
     per_term = {"wide": 2e-10, "word": 1.5e-9, "bits": 1e-11}.get(route.arithmetic, 5e-11)
     scale = 100 if route.kernel == "lifting" else 0.1 if route.kernel.startswith("cuda") else 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import Array
 from batchelim_kernels.rings import FloatRing, WordRing
 
@@ -42,9 +43,9 @@ def matmul(x: Array, y: Array, run: Run) -> Array:
         if modulus is None:
             return _over_z(x, y, run)
         if not run.tiny and _bounds.small_limit(inner) < modulus < _bounds.WORD_LIMIT:
-            from batchelim_kernels.cpu import elementwise
-
             total = np.zeros((len(x), x.shape[1], columns), np.uint64)
-            WordRing(np, modulus, elementwise).add_product(total, words_modulo(x, modulus), words_modulo(y, modulus))
+            WordRing(np, modulus, cpu.elementwise).add_product(
+                total, words_modulo(x, modulus), words_modulo(y, modulus)
+            )
             return unsigned(total)
         return remainders(_over_z(balanced(x, modulus), balanced(y, modulus), run), modulus)

@@ -3,22 +3,36 @@
 `python -m bench.sweep` shows where each lies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass
 class Thresholds:
     # Calls with fewer multiplications than this stay in Python: a kernel's launch would cost more.
     python_work: int = 4096
+    # After this many of them, a process is likely to make enough to pay for loading the scalar kernel.
+    python_calls: int = 32
+    # Calls with up to this many multiplications skip the planner; from this many members on the formula is faster.
+    scalar_work: int = 2**15
+    scalar_members: int = 8
+    # Determinants of between this many Python ints skip it too.
+    long_entries: tuple[int, int] = (256, 2**14)
     # Calls on words with fewer than this are one chunk on the calling thread.
     light_work: int = 2**20
     # Fewer Python objects than this are checked without compiled help.
     python_entries: int = 4096
+    # The closed formula has 1,078 terms at this size, and doubles with each further row.
+    formula_steps: int = 8
     # Python's subquadratic products beat the primes when few, long entries are multiplied.
     python_steps: int = 3
     python_bits: int = 6000
     # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
     bareiss_steps: tuple[int, int, int] = (8, 36, 50)
+    # Blocks beat single pivots up to these sizes, unless primes are so small that blocks are often singular.
+    condensation_steps: dict[str, int] = field(default_factory=lambda: {"small": 10**9, "wide": 10**9, "word": 8})
+    condensation_prime: int = 50
+    # Up to here, clearing the first block once for all primes saves more than its second tile costs in cache.
+    shared_step_steps: int = 100
     # From here BLAS beats the lanes, and from the second figure even when there are few pairs to fill them.
     dichotomy_steps: int = 600
     dichotomy_steps_unfilled: int = 140
@@ -32,6 +46,10 @@ class Thresholds:
     tier_share: float = 0.7
     # Tiles that share an inversion stay within the second-level cache.
     tile_bytes: int = 2**19
+    # The condensation's systems stay within the first-level cache. It divides by no pivot in its last rows.
+    condensation_bytes: int = 2**15
+    condensation_tail: int = 16
+    condensation_panel: int = 64
     panel: int = 16
     panel_words: int = 64
     # A chunk is large enough to hide Python's overhead, and short enough for the cache, progress and Ctrl-C.

@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import SOLVED, Array, Task
 
 from ._collect import gather
@@ -91,12 +92,10 @@ def smith_with_transforms(a: Array, run: Run) -> Sequence[Array]:
 
 
 def _reduce_in_words(rows: Array, counts: Array) -> tuple[Array, Array]:
-    from batchelim_kernels.cpu import lattices
-
     (words, done), (members, height, n) = as_words(rows), rows.shape
     words, scratch = np.array(words, order="C"), (np.empty((height, n)), np.empty(height))
     steps = min(200 * height**2, 2**32 // (height * n))  # a bound on the time; what is left is still a basis
-    lattices.reduce_bases(words.reshape(members, -1), counts, n, *scratch, steps, done)
+    cpu.lattices.reduce_bases(words.reshape(members, -1), counts, n, *scratch, steps, done)
     return words, done
 
 

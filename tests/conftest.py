@@ -12,7 +12,7 @@ from batchelim._thresholds import LIMITS
 def limits():
     """The planner's cut-offs, with even the smallest calls sent to the kernels. Changes last for one test."""
     saved = dataclasses.asdict(LIMITS)
-    LIMITS.python_work = LIMITS.python_entries = LIMITS.light_work = 0
+    LIMITS.python_work = LIMITS.python_entries = LIMITS.light_work = LIMITS.scalar_work = 0
     yield LIMITS
     vars(LIMITS).update(saved)
 

@@ -1,7 +1,6 @@
 """Bounds, overflow budgets and the planner, at their edges."""
 
 import math
-from itertools import product
 
 import flint
 import numpy as np
@@ -59,9 +58,10 @@ def test_every_way_to_bound_minors_is_a_bound():
     stack, none = mixed_stack(3, 4, bits=20), np.zeros((1, 3, 0), np.int64)
     largest = [max(abs(flint.fmpz_mat(np.delete(x, j, 1).tolist()).det()) for j in range(4)) for x in stack]
     words = stack.astype(np.int64)
-    by_lanes = _bounds.minor_bits(words, none, 3)
+    by_lanes, entries = _bounds.minor_bits(words, none, 3)
+    assert entries.tolist() == abs(words).max(axis=(1, 2)).tolist()
     assert all(int(x) <= 2**bits for x, bits in zip(largest, by_lanes))
-    assert np.allclose(by_lanes, _bounds.minor_bits_by_arrays(words, none, 3, 0))
+    assert np.allclose((by_lanes, entries), _bounds.minor_bits_by_arrays(words, none, 3, 0))
     assert (_bounds.minor_bits_from_lengths(np.frexp(words)[1], none, 3) >= by_lanes).all()
 
 
@@ -77,7 +77,7 @@ def test_multiples_of_the_engines_own_primes(limits, method, n):
 
 
 def test_one_huge_member_pays_alone(limits):
-    stack = mixed_stack(6, 6, count=200)
+    stack = mixed_stack(7, 7, count=200)
     stack[77] = stack[0] * 10**400 + 1
     groups = be.explain(be.det, stack).groups
     assert [(group.members, len(group.primes) > 100) for group in groups] == [(199, False), (1, True)]
@@ -89,9 +89,13 @@ def test_one_huge_member_pays_alone(limits):
     [
         (be.det, (1, 4, 4), 100, {}, "python"),
         (be.det, (999, 4, 4), 2**62, {}, "formula"),
-        (be.det, (999, 4, 4), 100, {"modulus": 7}, "cofactors"),
-        (be.det, (999, 8, 8), 1, {}, "bareiss"),
-        (be.det, (999, 8, 8), 100, {}, "lanes"),
+        (be.det, (999, 4, 4), 100, {"modulus": 7}, "formula"),
+        (be.det, (999, 4, 4), 2**20, {"modulus": 7}, "condensation"),
+        (be.det, (999, 8, 8), 100, {}, "formula"),
+        (be.det, (999, 8, 8), 10**6, {}, "condensation"),
+        (be.inv, (999, 8, 8), 1, {}, "bareiss"),
+        (be.inv, (999, 8, 8), 100, {"modulus": 7}, "lanes"),
+        (be.rref, (999, 8, 8), 100, {}, "lanes"),
         (be.det, (1, 256, 256), 100, {}, "lifting"),
         (be.det, (1, 700, 700), 2**40, {}, "dichotomy"),
         (be.rank, (999, 8, 8), 100, {"modulus": 2}, "bits"),
@@ -105,15 +109,6 @@ def test_planner(function, shape, largest, keywords, kernel):
     stack = np.random.default_rng(0).integers(-largest, largest + 1, shape)
     assert be.explain(function, stack, **keywords).kernel == kernel
     assert kernel in str(be.explain(function, stack, **keywords))
-
-
-def test_one_small_matrix_takes_a_shortcut_to_the_same_answer():
-    for modulus, n in product([None, 7], range(1, 6)):
-        for function in be.det, be.rank:
-            stack = mixed_stack(n, n, bits=2)
-            expected = function(stack, modulus=modulus, method="modular").tolist()
-            assert [function(a, modulus=modulus) for a in stack.tolist()] == expected
-            assert [function(a, modulus=modulus) for a in stack.astype(np.int8)] == expected
 
 
 def test_primality():

@@ -125,7 +125,7 @@ def test_remainder_theorem_by_halves(limits):
 
 def test_very_long_entries(limits):
     stack = random_stack((2, 4, 4), 20_000)
-    assert be.explain(be.det, stack, method="modular").kernel == "cofactors"
+    assert be.explain(be.det, stack, method="modular").kernel == "condensation"
     check_det(stack, method="modular")
     assert be.explain(be.inv, stack[:, :3, :3]).kernel == "python"
     check_all(stack[:, :3, :3])

@@ -165,7 +165,7 @@ def test_selftest_on_the_cpu(cli):
     kernels = {line.split()[1] for line in out.splitlines() if line.startswith("ok")}
     assert kernels >= {
         "formula",
-        "cofactors",
+        "condensation",
         "bareiss",
         "lanes",
         "bits",

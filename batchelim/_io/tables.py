@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from batchelim_kernels import cpu
+
 from .numerals import looks_numeric
 from .sheets import Row, Sheet, is_data
 from .source import HEAD, Batch, Source, batched
@@ -101,9 +103,7 @@ def _blocks(source: Source) -> Iterator[tuple[str, int]]:
 def _scanned(text: str, before: int, delimiter: str, source: Source) -> Batch | None:
     if len(text) < HEAD or not text.isascii() or source.limits.digits < 18:
         return None
-    from batchelim_kernels.cpu.scan import scan
-
-    scanned = scan(text.encode(), delimiter)
+    scanned = cpu.scan.scan(text.encode(), delimiter)
     if scanned is None or not len(scanned[1]):
         return None
     values, (rows, columns, lines) = scanned[0], scanned[1].T

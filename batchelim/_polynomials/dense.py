@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import DET, Array, Task
 
 from .. import _bounds, _crt
@@ -87,9 +88,7 @@ def evaluated(c: Array, degrees: tuple[int, ...], run: Run) -> Array:
 
 
 def _interpolated(flat: Array, run: Run) -> Array:
-    from batchelim_kernels.cpu.interpolation import interpolate
-
-    count, p = len(flat), run.options.modulus or 0
+    count, p, interpolate = len(flat), run.options.modulus or 0, cpu.interpolation.interpolate
     if flat.shape[1] < LIMITS.interpolation_columns * count:
         return unsigned(interpolate(words_modulo(flat, p), -(count // 2), p))
     return matmul(unsigned(interpolate(np.eye(count, dtype=np.uint64), -(count // 2), p))[None], flat[None], run)[0]

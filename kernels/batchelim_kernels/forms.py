@@ -47,7 +47,8 @@ class Eliminated(NamedTuple):
 
     `minor` is the last fraction-free pivot. `trace[k] + k` holds the column of pivot k and the row that was exchanged
     with row k to get it, or past the rank (columns, k): a generic matrix has a trace of zeros. Rows of `matrix` past
-    the rank hold what is left of b.
+    the rank hold what is left of b. A nonsingular square SOLVED may have zeros whatever its exchanges were; `minor` is
+    then its determinant.
     """
 
     rank: Array
@@ -67,3 +68,11 @@ class Eliminated(NamedTuple):
             xp.zeros(leading + task.trace_shape, np.int32),
             xp.empty(leading + task.matrix_shape, dtype),
         )
+
+    @classmethod
+    def generic(cls, task: Task, minor: Array, matrix: Array | None = None) -> "Eliminated":
+        """With full ranks, and read-only traces of zeros that take no memory."""
+        shape = minor.shape + task.trace_shape
+        trace = np.ndarray(shape, np.int32, bytes(4), strides=(0,) * len(shape))
+        matrix = np.empty(minor.shape + task.matrix_shape, np.int64) if matrix is None else matrix
+        return cls(np.full(minor.shape, task.steps, np.int32), minor, trace, matrix)

@@ -21,6 +21,7 @@ from .vectors import (
     broadcast,
     filled,
     fma,
+    mask_bits,
     to_integers,
 )
 from .words import I128, remainder, wide_product
@@ -40,6 +41,13 @@ def _packed(b: Any, kind: ir.Type, *parts: Value) -> Value:
     return value
 
 
+def _either(b: Any, first: Value, first_block: Any, second: Value, second_block: Any) -> Value:
+    result = b.phi(first.type)
+    result.add_incoming(first, first_block)
+    result.add_incoming(second, second_block)
+    return result
+
+
 def _split(b: Any, x: Value) -> tuple[Value, Value]:
     """Floats with x = high 2^40 + low, made from bit patterns since few CPUs convert 64-bit lanes."""
     exponent = b.bitcast(_constant(2.0**52), INTEGERS)
@@ -49,12 +57,25 @@ def _split(b: Any, x: Value) -> tuple[Value, Value]:
     return b.fsub(high, _constant(2.0**52 + 2**23)), b.fsub(low, _constant(2.0**52))
 
 
+def short_floats(b: Any, rows: list[Value], bits: Value) -> tuple[list[Value], Value]:
+    """int64 lanes as floats, and a flag that they are wrong since some lie outside [-2^bits, 2^bits)."""
+    exponent, half = b.bitcast(_constant(2.0**52), INTEGERS), broadcast(b, INTEGERS, b.shl(I64(1), bits))
+    bias, spread = b.add(exponent, half), INTEGERS(None)
+    biased = [b.add(x, bias) for x in rows]
+    for x in biased:
+        spread = b.or_(spread, b.xor(x, exponent))
+    long = b.icmp_unsigned("!=", mask_bits(b, b.icmp_unsigned(">=", spread, b.add(half, half))), I64(0))
+    return [b.fsub(b.bitcast(x, FLOATS.llvm), b.bitcast(bias, FLOATS.llvm)) for x in biased], long
+
+
 class Small:
     """Balanced residues in float64, so small that a whole dot product is exact: one FMA a term."""
 
     vector = FLOATS
     field_layout: ir.Type = _PAIR
     total_layout: ir.Type = FLOATS.llvm
+    columns = LANES // 2  # of four totals each that the registers hold
+    short_bits = 22  # four such entries times reduced values stay within the 2^50 that a total may begin with
 
     def __init__(self) -> None:
         name = type(self).__name__
@@ -72,6 +93,13 @@ class Small:
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         quotient = b.fsub(fma(b, x, b.extract_value(field, 1), _constant(ROUNDER)), _constant(ROUNDER))
         return fma(b, b.fneg(quotient), b.extract_value(field, 0), x)
+
+    def admit_all(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
+        """Values from int64 lanes that are short enough to multiply, though perhaps not reduced."""
+        (short, long), before = short_floats(b, rows, I64(self.short_bits)), b.block
+        with b.if_then(long):
+            reduced, inside = [self.reduce(b, field, self.admit(b, field, x)) for x in rows], b.block
+        return [_either(b, x, before, y, inside) for x, y in zip(short, reduced)]
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
         """From int64 lanes, a value below 2^50 that is fit to `begin` with."""
@@ -108,6 +136,8 @@ class Small:
 class Exact(Small):
     """Integers in float64, never reduced. Those beyond 2^53 are rounded as they are admitted."""
 
+    short_bits = 50
+
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         return x
 
@@ -120,6 +150,8 @@ class Wide(Small):
     an FMA recovers each rounding error exactly into the lower part."""
 
     total_layout = _PAIR
+    columns = LANES // 4
+    short_bits = 39
     OFFSET = 1.5 * 2.0**93
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
@@ -140,6 +172,13 @@ class Wide(Small):
 
     park = finish
 
+    def limbs(self, b: Any, total: Value) -> tuple[Value, Value]:
+        """The low and high words of a total that is not reduced."""
+        steps = b.sub(*(b.bitcast(x, INTEGERS) for x in (b.extract_value(total, 0), _constant(self.OFFSET))))
+        rest, grid = to_integers(b, b.extract_value(total, 1)), filled(INTEGERS, 41)
+        high = b.ashr(b.add(steps, b.ashr(rest, grid)), filled(INTEGERS, 64 - 41))
+        return b.add(b.shl(steps, grid), rest), high
+
     def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
         rounded = b.fmul(x, y)
         return b.fadd(self.reduce(b, field, rounded), fma(b, x, y, b.fneg(rounded)))
@@ -151,6 +190,7 @@ class Word(Small):
     vector = WORD
     field_layout = ir.ArrayType(I64, 3)
     total_layout = _I192
+    columns = 1
 
     @staticmethod
     def _lane(b: Any, x: Value) -> Value:
@@ -166,14 +206,14 @@ class Word(Small):
         short, before = b.trunc(wide, I64), b.block
         with b.if_then(b.icmp_unsigned(">=", wide, b.zext(b.extract_value(field, 0), I128))):
             reduced, inside = remainder(b, field, wide), b.block
-        result = b.phi(I64)
-        result.add_incoming(short, before)
-        result.add_incoming(reduced, inside)
-        return result
+        return _either(b, short, before, reduced, inside)
 
     def open(self, b: Any, table: Value, which: Value) -> Value:
         row = b.mul(b.load(which), I64(3))
         return _packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
+
+    def admit_all(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
+        return [self.admit(b, field, x) for x in rows]
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
         x = self._lane(b, x)

@@ -41,14 +41,14 @@ def _eliminate(
 ) -> None:  # fmt: skip
     count = a.shape[1]
     for member in range(0, count, lane_count(tile)):
-        field = assign_lanes(moduli, tile, lanes, member, count)
-        assign_members(tile, lanes, 0, 1, count)
+        field = assign_lanes(moduli, tile, lanes, member, count, False)
+        assign_members(lanes, 0, 1, count)
         load_tile(field, a, lanes, tile, 0, a_places)
         if b is not None and len(b_places):
             load_tile(field, b, lanes, tile, 0, b_places)
         reset(tile, 0, at)
         _factor(field, tile, at)
-        aim_lanes(tile, lanes, count)
+        aim_lanes(lanes, count)
         unload_scalars(field, tile, 0, at, lanes, out)
         if b is not None:
             unload_matrix(field, tile, 0, at, lanes, load(tile, at.minor), False, out)

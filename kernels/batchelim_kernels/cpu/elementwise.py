@@ -1,10 +1,12 @@
 """Word arithmetic over whole arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from ..forms import Array
 from .jit import frozen, helper, kernel
-from .words import Divisor, divisor, multiply_add_modulo
+from .words import Divisor, divisor, multiply_add_modulo, odd_part
 
 
 @kernel
@@ -47,22 +49,21 @@ def gcd(x: int, y: int) -> int:
     return x
 
 
+@helper
+def cancel(numerators: Array, denominator: int) -> Any:
+    """Divide a row and its denominator, int64 above -2^63, by their gcd. Returns the denominator, made positive."""
+    common = max(1, abs(denominator))
+    for j in range(len(numerators)):
+        if common == 1:
+            break
+        common = gcd(common, numerators[j])
+    shift, inverse = odd_part(-common if denominator < 0 else common)
+    for j in range(len(numerators)):
+        numerators[j] = np.int64(np.uint64(numerators[j] >> shift) * np.uint64(inverse))
+    return np.int64(np.uint64(denominator >> shift) * np.uint64(inverse))
+
+
 @kernel
 def lowest_terms(numerators: Array, denominators: Array) -> None:
-    """Divide each row and its denominator, int64 above -2^63, by their gcd, and make the denominator positive."""
     for k in range(len(numerators)):
-        common = max(1, abs(denominators[k]))
-        for j in range(numerators.shape[1]):
-            if common == 1:
-                break
-            common = gcd(common, numerators[k, j])
-        # An exact quotient is a shift and a product with the inverse of the odd part modulo 2^64.
-        odd, shift = -common if denominators[k] < 0 else common, 0
-        while not odd & 1:
-            odd, shift = odd >> 1, shift + 1
-        inverse = np.uint64(odd)
-        for _ in range(5):
-            inverse *= np.uint64(2) - np.uint64(odd) * inverse
-        denominators[k] = np.int64(np.uint64(denominators[k] >> shift) * inverse)
-        for j in range(numerators.shape[1]):
-            numerators[k, j] = np.int64(np.uint64(numerators[k, j] >> shift) * inverse)
+        denominators[k] = cancel(numerators[k], denominators[k])

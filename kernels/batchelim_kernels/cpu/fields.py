@@ -69,6 +69,12 @@ def open_field(_: Any, moduli: Value, which: Value) -> Value:
 
 
 @intrinsic
+def no_field(_: Any, like: Value) -> Value:
+    """A field of floats with modulus 0, which reduces nothing. It shares the compiled code of the field `like`."""
+    return emits(like, (like,), lambda b, field: like.llvm(None))
+
+
+@intrinsic
 def admit(_: Any, field: Value, number: Value) -> Value:
     """An int64, reduced, in every lane."""
     arithmetic = field.arithmetic

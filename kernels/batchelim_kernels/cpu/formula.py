@@ -1,6 +1,6 @@
-"""Determinants of int64 matrices up to 4 x 4 from their closed formula, in one word or in five."""
+"""Determinants of small int64 matrices from their closed formula, unrolled and compiled for each size."""
 
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,87 +9,130 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..forms import Array
+from ..laplace import Term, expansion
+from .arithmetic import Wide, short_floats
 from .jit import frozen, kernel
-from .vectors import I64, Value, emits, prefetch
+from .tiles import side_by_side
+from .vectors import FLOATS, I64, INTEGERS, LANES, Value, emits, fetch, filled, fma, mask_bits
 
+DONE, OVERFLOWS, LONG_ENTRIES = 0, 1, 2
 _LIMBS = 5  # Hadamard's bound for 4 x 4 int64 is 2^256
+_AHEAD = 512  # items between the input in hand and the input that is being fetched
 
 
-def _expansion(b: Any, entries: list[Value], n: int, wide: bool) -> Value:
-    """Laplace's expansion along the upper half of the rows. Without `wide`, everything wraps modulo 2^64."""
+def _store(b: Any, out: Value, position: Value, value: Value) -> None:
+    b.store(value, b.bitcast(b.gep(out, [position]), value.type.as_pointer()), align=8)
 
-    def minor(rows: range, columns: tuple[int, ...]) -> Value:
-        if len(rows) == 1:
-            return entries[rows[0] * n + columns[0]]
-        half, kind = len(rows) // 2, ir.IntType((128 if len(rows) == 2 else 64 * _LIMBS) if wide else 64)
-        total = kind(0)
-        for chosen in combinations(range(len(rows)), half):
-            upper = minor(rows[:half], tuple(columns[k] for k in chosen))
-            lower = minor(rows[half:], tuple(j for k, j in enumerate(columns) if k not in chosen))
-            both = ir.IntType(upper.type.width + lower.type.width if wide else 64)
-            term = b.sext(b.mul(b.sext(upper, both), b.sext(lower, both)), kind)
-            total = (b.sub if (sum(chosen) - sum(range(half))) % 2 else b.add)(total, term)
+
+class _Sums:
+    """Exact sums of products of floats. Between them it fetches the next input, whose wait they hide."""
+
+    def __init__(self, builder: Any, ahead: Value, lines: int, count: int) -> None:
+        self._builder, self._ahead, self._lines, self._count, self._done = builder, ahead, lines, count, 0
+
+    def __call__(self, terms: list[Term]) -> Value:
+        b, (_, x, y) = self._builder, terms[0]
+        self.fetch()
+        total = b.fmul(x, y)
+        for sign, x, y in terms[1:]:
+            total = fma(b, x if sign > 0 else b.fneg(x), y, total)
         return total
 
-    return minor(range(n), tuple(range(n)))
+    def fetch(self) -> None:
+        start, stop = (self._lines * k // self._count for k in (self._done, self._done + 1))
+        for line in range(start, stop):
+            fetch(self._builder, self._ahead, I64(8 * line))
+        self._done += 1
 
 
-def _formula(n: int, wide: bool) -> Any:
-    """An intrinsic that writes one member's determinant and returns 0 if its first limb is the whole of it."""
-    safe_bits = {1: 63, 2: 30, 3: 20, 4: 14}[n]  # entries this long keep Hadamard's bound below 2^63
+@intrinsic
+def _tile(_: Any, size: Value, a: Value, first: Value, last: Value, bits: Value, low: Value, high: Value) -> Value:
+    """Determinants of the members from `first` on, one a lane, as two limbs. `size` is a tuple of n items."""
+    n, wide, sums = len(size), Wide(), []
+    expansion([[0] * n] * n, lambda terms: sums.append(terms))
 
-    @intrinsic
-    def determinant(_: Any, a: Value, member: Value, out: Value) -> Value:
-        def emit(b: Any, data: Value, k: Value, limbs: Value) -> Value:
-            entries = [b.load(b.gep(data, [b.add(b.mul(k, I64(n * n)), I64(e))])) for e in range(n * n)]
-            value = _expansion(b, entries, n, wide)
-            if wide:
-                value = b.sext(value, ir.IntType(64 * _LIMBS))
-                for j in range(_LIMBS):
-                    limb = b.trunc(b.lshr(value, value.type(64 * j)), I64)
-                    b.store(limb, b.gep(limbs, [b.add(b.mul(k, I64(_LIMBS)), I64(j))]))
-                return b.zext(b.icmp_signed("!=", value, b.sext(b.trunc(value, I64), value.type)), I64)
-            b.store(value, b.gep(limbs, [k]))
-            spread = I64(0)
-            for entry in entries if n > 1 else ():
-                spread = b.or_(spread, b.add(entry, I64(2**safe_bits)))
-            return b.and_(spread, I64(-(2 ** min(63, safe_bits + 1))))
+    def emit(b: Any, _: Value, data: Value, first_: Value, last_: Value, bits_: Value, *outputs: Value) -> Value:
+        members = [b.add(first_, I64(lane)) for lane in range(LANES)]
+        members = [b.select(b.icmp_signed("<", k, last_), k, last_) for k in members]
+        starts, words = [b.gep(data, [b.mul(k, I64(n * n))]) for k in members], dict[int, Value]()
+        step = LANES if n * n >= LANES else 1
+        for entry in (min(entry, n * n - step) for entry in range(0, n * n, step)):
+            words |= dict(enumerate(side_by_side(b, [b.gep(start, [I64(entry)]) for start in starts], step), entry))
+        entries, long = short_floats(b, [words[entry] for entry in range(n * n)], bits_)
+        add = _Sums(b, b.gep(starts[0], [I64(max(_AHEAD, n * n * LANES))]), -(-n * n * LANES // 8), len(sums) + 1)
+        terms = expansion([entries[i * n : i * n + n] for i in range(n)], add)
+        add.fetch()
+        total = wide.begin(b, None, FLOATS.llvm(None))
+        for sign, x, y in terms:
+            total = wide.minus(b, total, b.fneg(x) if sign > 0 else x, y)
+        lower, upper = wide.limbs(b, total)
+        _store(b, outputs[0], first_, lower)
+        _store(b, outputs[1], I64(0), upper)
+        spilled = mask_bits(b, b.icmp_signed("!=", upper, b.ashr(lower, filled(INTEGERS, 63))))
+        return b.select(long, I64(LONG_ENTRIES), b.zext(b.icmp_unsigned("!=", spilled, I64(0)), I64))
 
-        return emits(types.int64, (a, types.int64, out), emit)
-
-    return determinant
-
-
-_word_1, _word_2, _word_3, _word_4 = (_formula(n, False) for n in (1, 2, 3, 4))
-_wide_2, _wide_3, _wide_4 = (_formula(n, True) for n in (2, 3, 4))
-
-
-@kernel
-def _in_words(a: Array, out: Array) -> bool:
-    n = a.shape[1]
-    for k in range(len(a)):
-        prefetch(a, (k + 32) * n * n)
-        prefetch(a, (k + 32) * n * n + 8)
-        if n > 2:
-            if _word_4(a, k, out) if n == 4 else _word_3(a, k, out):
-                return False
-        elif _word_2(a, k, out) if n == 2 else _word_1(a, k, out):
-            return False
-    return True
+    return emits(types.int64, (size, a, types.int64, types.int64, types.int64, low, high), emit)
 
 
 @kernel
-def _in_limbs(a: Array, out: Array) -> bool:
-    n, spilled = a.shape[1], 0
+def _in_lanes(size: tuple[int, ...], a: Array, bits: int, low: Array, high: Array) -> int:
+    """Where `high` has room for one tile only, the first overflow ends the attempt."""
+    both, worst = len(high) >= len(a), DONE
+    for first in range(0, len(a), LANES):
+        worst = max(worst, _tile(size, a, first, len(a) - 1, bits, low, high[first * both :]))
+        if worst > both:
+            break
+    return worst
+
+
+def of_short_entries(a: Array, bits: int) -> Array | None:
+    """Two's-complement limbs (members, 1 or 2), or None unless all entries are in [-2^bits, 2^bits)."""
+    a, count, size = frozen(a), len(a), (0,) * a.shape[1]
+    low, high = np.empty(count + LANES, np.int64), np.empty(LANES, np.int64)
+    outcome = _in_lanes(size, a, bits, low, high)
+    if outcome == OVERFLOWS and count > LANES:
+        high = np.empty_like(low)
+        outcome = _in_lanes(size, a, bits, low, high)
+    if outcome == LONG_ENTRIES:
+        return None
+    return low[:count, None] if outcome == DONE else np.column_stack([low[:count], high[:count]])
+
+
+def _wide_sum(b: Any, terms: list[Term]) -> Value:
+    """Two words hold a 2 x 2 minor, since -2^63 has no positive twin."""
+    both = ir.IntType(terms[0][1].type.width + terms[0][2].type.width)
+    kind = both if both.width == 128 else ir.IntType(64 * _LIMBS)
+    total = kind(0)
+    for sign, x, y in terms:
+        total = (b.add if sign > 0 else b.sub)(total, b.sext(b.mul(b.sext(x, both), b.sext(y, both)), kind))
+    return total
+
+
+@intrinsic
+def _member(_: Any, size: Value, a: Value, member: Value, out: Value) -> Value:
+    """Write one determinant, and return 0 if its first limb is the whole of it."""
+    n = len(size)
+
+    def emit(b: Any, _: Value, data: Value, k: Value, limbs: Value) -> Value:
+        start, add = b.gep(data, [b.mul(k, I64(n * n))]), partial(_wide_sum, b)
+        rows = [[b.load(b.gep(start, [I64(i * n + j)])) for j in range(n)] for i in range(n)]
+        value = b.sext(add(expansion(rows, add)), ir.IntType(64 * _LIMBS))
+        for j in range(_LIMBS):
+            _store(b, limbs, b.add(b.mul(k, I64(_LIMBS)), I64(j)), b.trunc(b.lshr(value, value.type(64 * j)), I64))
+        return b.zext(b.icmp_signed("!=", value, b.sext(b.trunc(value, I64), value.type)), I64)
+
+    return emits(types.int64, (size, a, types.int64, out), emit)
+
+
+@kernel
+def _in_limbs(size: tuple[int, ...], a: Array, out: Array) -> int:
+    spilled = 0
     for k in range(len(a)):
-        spilled |= _wide_4(a, k, out) if n == 4 else _wide_3(a, k, out) if n == 3 else _wide_2(a, k, out)
-    return not spilled
+        spilled |= _member(size, a, k, out)
+    return spilled
 
 
-def determinants(a: Array) -> tuple[Array, bool]:
-    """Two's-complement limbs (members, limbs), and whether the first limb of each is enough."""
-    a, out = frozen(a), np.empty((len(a), 1), np.int64)
-    if _in_words(a, out):
-        return out, True
+def of_words(a: Array) -> Array:
+    """Two's-complement limbs (members, 1 or 5) for any entries, from 2 x 2 to 4 x 4."""
     out = np.empty((len(a), _LIMBS), np.int64)
-    return out, _in_limbs(a, out)
+    return out if _in_limbs((0,) * a.shape[1], frozen(a), out) else out[:, :1]

@@ -60,14 +60,14 @@ def _charpolys(moduli: Moduli, a: Array, places: Array, pitch: int, tile: Array,
     count, n = a.shape[1], a.shape[2]
     factors, table = n * pitch, (n + 1) * pitch
     for pair in range(0, count * len(moduli.table), lane_count(tile)):
-        field = assign_lanes(moduli, tile, lanes, pair, count)
-        assign_members(tile, lanes, 0, 1, count)
+        field = assign_lanes(moduli, tile, lanes, pair, count, False)
+        assign_members(lanes, 0, 1, count)
         load_tile(field, a, lanes, tile, 0, places)
         for entry in range(n * pitch):
             store(tile, entry, reduce(field, load(tile, entry)))
         _make_hessenberg(field, tile, n, pitch, factors, moduli.bits)
         _expand(field, tile, n, pitch, factors, table)
-        aim_lanes(tile, lanes, count)
+        aim_lanes(lanes, count)
         for j in range(n + 1):
             unload(tile, lanes, positive(field, load(tile, table + n * pitch + j)), out, j)
 

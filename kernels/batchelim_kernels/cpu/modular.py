@@ -5,7 +5,6 @@ Several tiles with the same primes advance together and share each inversion (P.
 """
 
 from ..forms import DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
-from .cofactors import four_by_four
 from .fields import Moduli, invert, residue_dtype, times
 from .jit import frozen, helper, kernel
 from .outputs import flattened, unload_matrix, unload_scalars
@@ -35,14 +34,6 @@ def _factor(
     zero, one, pitch = splat(tile, 0), splat(tile, 1), at.pitch
     steps, start = min(at.rows, at.columns), 0
     for k in range(steps):
-        if at.form == DET and k == steps - 4:  # the closed formula needs no more pivots or inversions
-            for base in range(0, groups * at.size, at.size):
-                corner, above = base + k * pitch + k, base + start * pitch + k
-                for row in range(corner, corner + 4 * pitch, pitch):
-                    finish_line(field, tile, row, row, 4, 1, row - k + start, 1, above, pitch, k - start, False, one)
-                rest = four_by_four(field, tile, corner, pitch)
-                store(tile, base + at.minor, times(field, load(tile, base + at.minor), rest))
-            return k, start
         running, alive = one, False
         owed, start = start, k if k - start == panel else start
         for base in range(0, groups * at.size, at.size):
@@ -107,9 +98,9 @@ def _eliminate(
     bundles = (count + groups - 1) // groups
     lines = max(at.rows, at.columns) * lane_count(tile) // 8 if len(moduli.table) == 1 else 0
     for pair in range(0, bundles * len(moduli.table), lane_count(tile)):
-        field = assign_lanes(moduli, tile, lanes, pair, bundles)
+        field = assign_lanes(moduli, tile, lanes, pair, bundles, False)
         for group in range(groups):
-            assign_members(tile, lanes, group, groups, count)
+            assign_members(lanes, group, groups, count)
             load_tile(field, a, lanes, tile, group * at.size, a_places)
             if b is not None and len(b_places):
                 load_tile(field, b, lanes, tile, group * at.size, b_places)
@@ -121,8 +112,8 @@ def _eliminate(
         ahead *= len(a_places)
         steps, start = _factor(field, tile, at, groups, panel, moduli.bits, a, ahead, lines)
         for group in range(groups):
-            assign_members(tile, lanes, group, groups, count)
-            aim_lanes(tile, lanes, count)
+            assign_members(lanes, group, groups, count)
+            aim_lanes(lanes, count)
             unload_scalars(field, tile, group * at.size, at, lanes, out)
             if b is not None:
                 if at.form >= REDUCED:

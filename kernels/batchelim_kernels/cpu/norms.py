@@ -50,31 +50,35 @@ def _multiply_largest(tile: Array, squares: int, count: int, order: int, shift: 
 
 @kernel
 def _hadamard(
-    moduli: Moduli, a: Array, b: Array, places: Array, order: int, shift: float, tile: Array, lanes: Lanes, out: Array
-) -> None:
+    moduli: Moduli, a: Array, b: Array, places: Array, order: int, shift: float, tile: Array, lanes: Lanes, out: Array,
+    entries: Array
+) -> None:  # fmt: skip
     count, m, n, extra = a.shape[1], a.shape[2], a.shape[3], b.shape[3]
     rows = m * (n + extra)
     columns, totals = rows + m, rows + m + n + extra
     zero = splat(tile, 0)
     for first in range(0, count, LANES):
-        field = assign_lanes(moduli, tile, lanes, first, count)
-        assign_members(tile, lanes, 0, 1, count)
+        field = assign_lanes(moduli, tile, lanes, first, count, False)
+        assign_members(lanes, 0, 1, count)
         load_tile(field, a, lanes, tile, 0, places[: m * n])
         load_tile(field, b, lanes, tile, m * n, places[: m * extra])
         for j in range(n + extra):
             store(tile, columns + j, zero)
+        top = zero
         for i in range(m):
             total, widest = zero, zero
             for j in range(n):
                 prefetch(a, (first + LANES) * m * n + (i * n + j) * LANES)
                 square = product(load(tile, i * n + j), load(tile, i * n + j))
-                total = plus(total, square)
+                total, top = plus(total, square), greater_of(top, square)
                 store(tile, columns + j, plus(load(tile, columns + j), square))
             for j in range(extra):
                 square = product(load(tile, m * n + i * extra + j), load(tile, m * n + i * extra + j))
                 widest = greater_of(widest, square)
                 store(tile, columns + n + j, plus(load(tile, columns + n + j), square))
             store(tile, rows + i, plus(total, widest))
+            top = greater_of(top, widest)
+        store(entries, first // LANES, root(top))
         for k in range(4):
             store(tile, totals + k, splat(tile, 1 - k % 2))
         _multiply_largest(tile, rows, m, order, shift, totals)
@@ -89,9 +93,11 @@ def _hadamard(
                 out[first + lane] = (tile[at + LANES] + np.log2(tile[at])) / 2
 
 
-def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> Array:
-    """For each member, log2 of Hadamard's bound on the minors of [a | b] up to `order` with at most one column of b."""
+def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> tuple[Array, Array]:
+    """For each member, log2 of Hadamard's bound on the minors of [a | b] up to `order` with at most one column of b,
+    and the size of its largest entry as a float."""
     out, moduli, (m, n), extra = np.empty(len(a)), moduli_for("exact", ()), a.shape[1:], b.shape[2]
     scratch = workspace(moduli, (m + 1) * (n + extra + 1) + 4)
-    _hadamard(moduli, frozen(a[None]), frozen(b[None]), np.arange(m * max(n, extra)), order, shift, *scratch, out)
-    return out
+    places, entries = np.arange(m * max(n, extra)), np.empty(len(a) + LANES)
+    _hadamard(moduli, frozen(a[None]), frozen(b[None]), places, order, shift, *scratch, out, entries)
+    return out, entries[: len(a)]

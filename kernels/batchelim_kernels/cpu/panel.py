@@ -4,21 +4,13 @@ import numpy as np
 
 from ..dichotomy import Progress
 from ..forms import Array
-from .jit import helper, inline, kernel
+from .jit import inline, kernel
+from .words import inverse_modulo
 
 
 @inline
 def _reduced(x: float, p: float, reciprocal: float) -> float:
     return x - np.rint(x * reciprocal) * p
-
-
-@helper
-def _inverse(x: int, p: int) -> int:
-    r0, r1, s0, s1 = p, x % p, 0, 1
-    while r1:
-        quotient = r0 // r1
-        r0, r1, s0, s1 = r1, r0 - quotient * r1, s1, s0 - quotient * s1
-    return s0
 
 
 @inline
@@ -53,7 +45,7 @@ def eliminate_panel(state: Progress, primes: Array, block: int, start: int, stop
             state.trace[member, rank, 0], state.trace[member, rank, 1] = j - rank, found - rank
             state.pivots[member, rank], state.sources[member, j - block] = column[rank], rank
             state.rank[member] = rank + 1
-            inverse, top = float(_inverse(np.int64(column[rank]), np.int64(p))), 0 if jordan else rank
+            inverse, top = float(inverse_modulo(np.int64(column[rank]), np.int64(p))), 0 if jordan else rank
             column[rank] = _reduced(column[rank] - 1, p, unit)
             for k in range(j + 1, stop):
                 _eliminate_from(columns[k], column, top, rank, inverse, p, unit)

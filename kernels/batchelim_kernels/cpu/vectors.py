@@ -87,7 +87,12 @@ def address(builder: Any, data: Value, index: Value, kind: ir.VectorType) -> Val
     return builder.bitcast(builder.gep(data, [builder.mul(index, I64(kind.count))]), kind.as_pointer())
 
 
-def _bits(builder: Any, mask: Value) -> Value:
+def fetch(builder: Any, data: Value, index: Value) -> None:
+    pointer = builder.bitcast(builder.gep(data, [index]), ir.IntType(8).as_pointer())
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+
+
+def mask_bits(builder: Any, mask: Value) -> Value:
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
 
 
@@ -166,12 +171,7 @@ def gather(_: Any, array: Value, base: Value, indices: Value, position: Value) -
 @intrinsic
 def prefetch(_: Any, array: Value, position: Value) -> Value:
     """Ask for an item's line in the second-level cache. Any position is safe."""
-
-    def emit(builder: Any, data: Value, i: Value) -> None:
-        pointer = builder.bitcast(builder.gep(data, [i]), ir.IntType(8).as_pointer())
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
-
-    return emits(types.void, (array, types.int64), emit)
+    return emits(types.void, (array, types.int64), fetch)
 
 
 @intrinsic
@@ -190,6 +190,11 @@ def plus(_: Any, x: Value, y: Value) -> Value:
 @intrinsic
 def product(_: Any, x: Value, y: Value) -> Value:
     return emits(x, (x, y), lambda b, u, v: b.fmul(u, v))
+
+
+@intrinsic
+def multiply_add(_: Any, x: Value, y: Value, z: Value) -> Value:
+    return emits(x, (x, y, z), fma)
 
 
 @intrinsic
@@ -229,7 +234,7 @@ def without(_: Any, first: Value, second: Value) -> Value:
 
 @intrinsic
 def some(_: Any, mask: Value) -> Value:
-    return emits(types.boolean, (mask,), lambda b, m: b.icmp_unsigned("!=", _bits(b, m), I64(0)))
+    return emits(types.boolean, (mask,), lambda b, m: b.icmp_unsigned("!=", mask_bits(b, m), I64(0)))
 
 
 @intrinsic
@@ -242,7 +247,7 @@ def first_of(_: Any, mask: Value, vector: Value) -> Value:
     """The integer in the first lane that `mask` marks."""
 
     def emit(builder: Any, marks: Value, value: Value) -> Value:
-        lane = builder.extract_element(value, builder.cttz(_bits(builder, marks), ir.IntType(1)(1)))
+        lane = builder.extract_element(value, builder.cttz(mask_bits(builder, marks), ir.IntType(1)(1)))
         return builder.fptosi(lane, I64) if vector == FLOATS else lane
 
     return emits(types.int64, (mask, vector), emit)

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..divisors import word_ring
+from .jit import helper, inline
 from .vectors import I64, Value, emits
 
 I128 = ir.IntType(128)
@@ -40,6 +41,11 @@ def remainder(builder: Any, parts: Value, wide: Value) -> Value:
 
 
 @intrinsic
+def bit_length(_: Any, x: Value) -> Value:
+    return emits(types.int64, (types.int64,), lambda b, value: b.sub(I64(64), b.ctlz(value, ir.IntType(1)(0))))
+
+
+@intrinsic
 def multiply_add_modulo(_: Any, parts: Value, x: Value, y: Value, z: Value) -> Value:
     """(x y + z) modulo a `divisor`, for x below it."""
 
@@ -61,3 +67,23 @@ def multiply_add_wide(_: Any, x: Value, y: Value, high: Value, low: Value) -> Va
         return builder.insert_value(builder.insert_value(ir.ArrayType(I64, 2)(ir.Undefined), upper, 0), lower, 1)
 
     return emits(pair, (types.int64,) * 4, emit)
+
+
+@inline
+def odd_part(x: int) -> tuple[int, int]:
+    """An exact quotient by x is a shift and a product with the inverse of its odd part modulo 2^64. These two."""
+    shift = bit_length(x & -x) - 1
+    odd = inverse = x >> shift
+    for _ in range(5):
+        inverse = np.int64(np.uint64(inverse) * (np.uint64(2) - np.uint64(odd) * np.uint64(inverse)))
+    return shift, inverse
+
+
+@helper
+def inverse_modulo(x: int, p: int) -> int:
+    """Euclid's inverse, between -p and p."""
+    r0, r1, s0, s1 = p, x % p, 0, 1
+    while r1:
+        quotient = r0 // r1
+        r0, r1, s0, s1 = r1, r0 - quotient * r1, s1, s0 - quotient * s1
+    return s0

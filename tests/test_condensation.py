@@ -1,0 +1,66 @@
+"""The kernel with 4 x 4 pivots, beside FLINT."""
+
+import flint
+import numpy as np
+import pytest
+from scipy.linalg import hadamard
+
+import batchelim as be
+from batchelim import _bounds
+from batchelim._primes import primes_for
+from cases import check_inv, check_solutions, mixed_stack, right_sides
+
+
+@pytest.fixture
+def blocks(limits):
+    limits.formula_steps, limits.condensation_prime = 0, 0
+    limits.condensation_steps = dict.fromkeys(limits.condensation_steps, 100)
+    return limits
+
+
+def check(a, modulus=None):
+    keywords, b = {"modulus": modulus, "method": "modular"}, right_sides(a, 3)
+    assert be.explain(be.det, a, **keywords).kernel == "condensation"
+    dets = [flint.fmpz_mat(x).det() for x in a.tolist()]
+    assert be.det(a, **keywords).tolist() == [x % modulus if modulus else x for x in dets]
+    check_solutions(be.solve(a, b, **keywords), a, b, modulus)
+
+
+@pytest.mark.parametrize("modulus", [None, 3, 32003, 2**31 - 1, 2**64 - 59])
+@pytest.mark.parametrize(("tail", "panel"), [(16, 64), (0, 4), (4, 8)])
+def test_padding_exchanges_and_panels(blocks, modulus, tail, panel):
+    blocks.condensation_tail, blocks.condensation_panel = tail, panel
+    for n in 2, 4, 5, 7, 8, 14, 23:
+        check(mixed_stack(n, n, count=16 if n < 20 else 8), modulus)
+    check_inv(mixed_stack(13, 13, count=7), modulus, method="modular")
+
+
+@pytest.mark.parametrize("modulus", [None, 5])
+def test_permutations(blocks, modulus):
+    rng = np.random.default_rng(0)
+    for n in 6, 12, 21:
+        check(np.array([rng.permutation(np.diag(rng.integers(1, 5, n) * 31)) for _ in range(16)], object), modulus)
+
+
+@pytest.mark.parametrize("entry", [392, 393, 394, 395, 2000])
+def test_shared_first_step_at_its_limit(blocks, entry):
+    assert _bounds.block_step_is_exact(entry) == (entry <= 393)
+    stack = np.random.default_rng(entry).choice([-entry, entry], (43, 8, 8))
+    stack[0] = entry * hadamard(8)
+    check(stack.astype(object))
+
+
+def test_a_prime_that_divides_the_shared_pivot(blocks):
+    """A companion block's determinant is the number that has its last row for digits."""
+    stack = np.random.default_rng(0).integers(-99, 100, (24, 9, 9))
+    for member, prime in zip(stack[::5], primes_for(100, _bounds.small_limit(11))):
+        member[:4, :4] = np.eye(4) * 100 - np.eye(4, k=1)
+        member[3, :4] = [prime // 100**k % 100 for k in range(3)] + [prime // 100**3]
+        assert flint.fmpz_mat(member[:4, :4].tolist()).det() == prime
+    check(stack.astype(object))
+
+
+def test_shared_first_step_with_tiny_primes(blocks):
+    blocks.tiny_primes = True
+    for n in 5, 9:
+        check(mixed_stack(n, n, bits=5, count=24))
