@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from batchelim_kernels import cpu
 from batchelim_kernels.forms import DET, RANK, Array, Eliminated, Task
 
 from . import _formulas, _lifting, _multimodular, _plan
@@ -46,8 +47,12 @@ def routes(task: Task, a: Array, b: Array, run: Run, formula: bool = True) -> It
 
 
 def _proved_ranks(task: Task, result: Eliminated, a: Array, b: Array, run: Run) -> Eliminated:
-    """A rank modulo a prime is a lower bound. It is exact once the primes' product exceeds all minors one larger."""
+    """A rank modulo a prime is a lower bound. It is exact if all minors one larger vanish: for their zeros, or modulo
+    primes whose product exceeds them."""
     doubtful = np.flatnonzero(result.rank < task.steps)
+    if len(doubtful) and isinstance(a, np.ndarray) and not run.options.on_gpu:
+        words = cpu.pyints.to_words(a)[0] if a.dtype == object else a
+        doubtful = doubtful[cpu.matching.may_exceed(words, doubtful, result.rank)]
     while len(doubtful):
         order = int(result.rank[doubtful].max()) + 1
         for group in by_size(task, a if len(doubtful) == len(a) else a[doubtful], b, order):

@@ -19,6 +19,12 @@ def pivots_of(found: Eliminated) -> Array:
     return np.where(steps < found.rank[:, None], found.trace[:, :, 0] + steps, -1)
 
 
+def _is_pivot(pivots: Array, columns: int) -> Array:
+    marks = np.zeros((len(pivots), columns + 1), bool)
+    np.put_along_axis(marks, pivots, True, axis=1)
+    return marks[:, :columns]
+
+
 def row_order_of(found: Eliminated, rows: int) -> Array:
     order = np.tile(np.arange(rows), (len(found.rank), 1))
     for k in np.flatnonzero(found.trace[:, :, 1].any(axis=0)):
@@ -92,7 +98,17 @@ class RrefJob(_OneMatrixJob):
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         found = self.eliminated(chunks[0], run)
-        return *as_fraction(found.matrix, found.minor, run), found.rank.astype(np.int64), pivots_of(found)
+        pivots, rank = pivots_of(found), found.rank.astype(np.int64)
+        if found.matrix.dtype != object or run.options.modulus is not None:
+            return *as_fraction(found.matrix, found.minor, run), rank, pivots
+        # Python ints are slow, and the pivots' columns are known.
+        some = np.s_[:, : rank.max(), ~_is_pivot(pivots, self.task.columns).all(axis=0)]
+        values, denominators = lowest_terms(found.matrix[some], found.minor)
+        numerators = np.zeros(found.matrix.shape, np.promote_types(values.dtype, denominators.dtype))
+        members, rows = np.nonzero(pivots >= 0)
+        numerators[some] = values
+        numerators[members, rows, pivots[members, rows]] = denominators[members]
+        return numerators, denominators, rank, pivots
 
 
 def as_fraction(numerators: Array, minors: Array, run: Run) -> tuple[Array, Array]:
@@ -104,11 +120,8 @@ def as_fraction(numerators: Array, minors: Array, run: Run) -> tuple[Array, Arra
 
 def kernel_rows(found: Eliminated, columns: int, unit: Array) -> Array:
     """From a reduced form whose pivots are `unit`: minus a kernel vector for each free column, padded with zeros."""
-    count, pivots = len(found.rank), pivots_of(found)
-    nullity = columns - found.rank
-    is_pivot = np.zeros((count, columns + 1), bool)
-    np.put_along_axis(is_pivot, pivots, True, axis=1)
-    free = np.argsort(is_pivot[:, :columns], axis=1, kind="stable")[:, : nullity.max(initial=0)]
+    pivots, nullity = pivots_of(found), columns - found.rank
+    free = np.argsort(_is_pivot(pivots, columns), axis=1, kind="stable")[:, : nullity.max(initial=0)]
     # The spare last column takes what belongs to no pivot.
     basis = np.zeros((*free.shape, columns + 1), np.promote_types(found.matrix.dtype, unit.dtype))
     values = np.take_along_axis(found.matrix[:, : pivots.shape[1]], free[:, None, :], axis=2)

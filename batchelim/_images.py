@@ -10,8 +10,9 @@ from batchelim_kernels.forms import CHARPOLY, DET, ECHELON, REDUCED, SOLVED, Arr
 
 from . import _crt, _gpu
 from ._bounds import LANE_BITS
+from ._groups import pick
 from ._integers import balanced, from_lists, largest, remainders, words_modulo
-from ._plan import Route, shares_first_step
+from ._plan import Route, modulo_primes, shares_first_step
 from ._run import Run, blas_threads
 from ._stopwatch import STOPWATCH
 from ._thresholds import LIMITS
@@ -61,34 +62,33 @@ def _as_floats(values: Array, moduli: tuple[int, ...]) -> Array:
     return values[None] if small or not values.size else _crt.residues(values, moduli)
 
 
-def _by_pivots(task: Task, route: Route, tables: Any, a: Array, b: Array) -> Eliminated:
-    panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
-    return cpu.modular.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
-
-
-def _by_blocks(task: Task, route: Route, tables: Any, a: Array, b: Array) -> Eliminated:
-    """Systems that are singular modulo a prime go on to the kernel with single pivots."""
-    tuning = cpu.condensation.Tuning(LIMITS.condensation_bytes, LIMITS.condensation_tail, LIMITS.condensation_panel)
-    minor, matrix = cpu.condensation.eliminate(task, tables, a, b, shares_first_step(task, route, a.shape[1]), tuning)
+def _if_nonsingular(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
+    """Systems that turn out singular modulo a prime go on to a general kernel."""
+    tables, words = cpu.fields.moduli_for(route.arithmetic, moduli), [as_words(x, route, moduli) for x in (a, b)]
+    if route.kernel == "strips":
+        minor, matrix = cpu.strips.eliminate(task, tables, *words)
+    else:
+        tuning = cpu.condensation.Tuning(LIMITS.condensation_bytes, LIMITS.condensation_tail, LIMITS.condensation_panel)
+        minor, matrix = cpu.condensation.eliminate(task, tables, *words, shares_first_step(task, route, len(a)), tuning)
     found = Eliminated.generic(task, minor, matrix)
     if task.form == DET or minor.all():
         return found
     found, members = found._replace(trace=found.trace.copy()), np.flatnonzero(~minor.all(axis=0))
-    again = _by_pivots(task, route, tables, a[:, members], b if b.shape[1] == 1 else b[:, members])
-    moduli, places = np.nonzero(minor[:, members] == 0)
+    general = modulo_primes(task, len(members), route, run.options, singular=True)
+    again = _on_cpu(task, general, moduli, a[members], pick(b, members), run)
+    primes, places = np.nonzero(minor[:, members] == 0)
     for whole, part in zip(found, again):
-        whole[moduli, members[places]] = part[moduli, places]
+        whole[primes, members[places]] = part[primes, places]
     return found
 
 
 def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated:
-    tables = cpu.fields.moduli_for(route.arithmetic, moduli)
-    if route.kernel == "condensation":
-        return _by_blocks(task, route, tables, a, b)
-    if route.kernel == "lanes":
-        return _by_pivots(task, route, tables, a, b)
     if route.kernel == "bareiss":
         return cpu.bareiss.eliminate(task, a, b)
+    tables = cpu.fields.moduli_for(route.arithmetic, moduli)
+    if route.kernel == "lanes":
+        panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
+        return cpu.modular.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
     empty = Eliminated.empty(task, (len(moduli), a.shape[1]), cpu.fields.residue_dtype(tables))
     return empty._replace(matrix=cpu.hessenberg.charpolys(tables, a)[:, :, None])
 
@@ -110,8 +110,12 @@ def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b
         ring = rings.WordRing(np, moduli[0], cpu.elementwise)
         columns = _side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
     else:
-        ring = rings.ObjectRing(moduli[0])
         columns = _side_by_side(task, remainders(a, moduli[0])[None], remainders(b, moduli[0])[None], 1, object)
+        if route.arithmetic == "objects":
+            ring = rings.ObjectRing(moduli[0])
+        else:
+            ring = multiword = cpu.multiword.MultiwordRing(moduli[0])
+            columns = multiword.admit(columns)
     with blas_threads(run.threads):
         return dichotomy.eliminate(task, ring, columns, run.check).by_moduli(len(moduli))
 
@@ -127,6 +131,8 @@ def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array
 def _on_cpu(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     if route.kernel == "dichotomy":
         return _by_dichotomy(task, route, moduli, a, b, run)
+    if route.kernel in ("condensation", "strips"):
+        return _if_nonsingular(task, route, moduli, a, b, run)
     if route.kernel == "bits":
         return cpu.bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
     return _in_lanes(task, route, moduli, as_words(a, route, moduli), as_words(b, route, moduli))

@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, starmap
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -73,14 +74,24 @@ class Stack:
 
 
 class Ragged:
-    """A list of matrices whose shapes differ."""
+    """A list of matrices whose shapes differ. `traits` has, for each, the further arguments of its `Stack`."""
 
-    def __init__(self, members: list[Stack]) -> None:
-        self.members = members
+    def __init__(self, arrays: Sequence[Array], traits: Sequence[tuple[Any, ...]]) -> None:
+        self._arrays, self._traits, self.count = arrays, traits, len(arrays)
 
     @classmethod
-    def of(cls, members: list[Checked]) -> "Ragged":
-        return cls(list(starmap(Stack, members)))
+    def of(cls, stacks: Iterable[Stack]) -> "Ragged":
+        return cls(*zip(*((x.array, (x.rational, x.vector, x.lengths)) for x in stacks)))
+
+    def stacks(self) -> list[Stack]:
+        return [Stack(array, *traits) for array, traits in zip(self._arrays, self._traits)]
+
+    def keys(self) -> tuple[Iterable[Any], ...]:
+        """Members that agree in all of these can be stacked."""
+        return map(attrgetter("shape"), self._arrays), self._traits
+
+    def stacked(self, positions: list[int]) -> Stack:
+        return Stack(_stacked([self._arrays[k] for k in positions]), *self._traits[positions[0]])
 
 
 def _is_masked(array: Any) -> bool:
@@ -124,17 +135,15 @@ def _plain_shape(nested: Any) -> tuple[tuple[int, ...], list[Any]] | None:
     raise ValueError(f"lists are nested more than {_DEEPEST} deep")
 
 
-def _stacked(parts: list[Checked]) -> Checked:
-    arrays = [array for array, _ in parts]
-    if len({array.dtype for array in arrays}) > 1:  # NumPy would mix int64 and uint64 into floats
+def _distinct(attribute: str, values: Iterable[Any]) -> set[Any]:
+    return set(map(attrgetter(attribute), values))
+
+
+def _stacked(arrays: Sequence[Array]) -> Array:
+    if len(_distinct("dtype", arrays)) > 1:  # NumPy would mix int64 and uint64 into floats
         arrays = [(x.astype(np.int64) if x.dtype.kind in "fb" else x).astype(object) for x in arrays]
-    return np.array(arrays, arrays[0].dtype), any(rational for _, rational in parts)
-
-
-def stack_together(members: Sequence[Stack]) -> Stack:
-    return Stack(
-        *_stacked([(member.array, member.rational) for member in members]), members[0].vector, members[0].lengths
-    )
+    first = arrays[0]
+    return np.concatenate(arrays).reshape(len(arrays), *first.shape) if first.ndim else np.array(arrays, first.dtype)
 
 
 def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -> Checked | list[Checked]:
@@ -167,7 +176,7 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     ]
     shapes = [array.shape for array, _ in parts]
     if len(set(shapes)) == 1:
-        return _stacked(parts)
+        return _stacked([array for array, _ in parts]), any(rational for _, rational in parts)
     if member_axes and all(len(shape) == member_axes or shape == (0,) for shape in shapes):
         return [(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts]
     other = next(k for k, shape in enumerate(shapes) if shape != shapes[0])
@@ -183,10 +192,17 @@ def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -
     return _convert(value, name, modulus, member_axes)
 
 
+def _is_list_of_word_matrices(value: Any) -> bool:
+    arrays = type(value) is list and set(map(type, value)) == {np.ndarray}
+    return arrays and _distinct("ndim", value) == {2} and _distinct("kind", _distinct("dtype", value)) <= set("iub")
+
+
 def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
+    if _is_list_of_word_matrices(value):  # which need no check, and so no Python step for each
+        return Ragged(value, [()] * len(value)) if len(_distinct("shape", value)) > 1 else Stack(_stacked(value))
     converted = as_array(value, name, modulus)
     if isinstance(converted, list):
-        return Ragged.of(converted)
+        return Ragged.of(starmap(Stack, converted))
     array, rational = converted
     if array.shape == (0,) and isinstance(value, _SEQUENCES):
         array = array.reshape(0, 0, 0)  # an empty list is an empty stack

@@ -106,8 +106,8 @@ def schedule(job: Job, run: Run) -> Schedule:
     if count * seconds < LIMITS.thread_seconds:
         workers = 1
     room = max(run.memory // workers - LIMITS.tile_bytes, run.memory // workers // 4) // each
-    # Chunks hold whole tiles, unless members are so large that BLAS takes them one by one.
-    least = 1 if sample.kernel in ("dichotomy", "lifting", "python") or len(sample.moduli) > 4 else 8
+    # Chunks hold whole tiles, unless members are so large that they are taken one by one.
+    least = 1 if sample.kernel in ("strips", "dichotomy", "lifting", "python") or len(sample.moduli) > 4 else 8
     chunk_bytes = LIMITS.device_chunk_bytes if run.options.on_gpu else LIMITS.chunk_bytes
     if run.options.on_gpu:  # two streams, and half the free memory left alone
         room = min(room, open_device(run.options.device or "cuda").free_bytes() // 4 // max(1, sample.device_memory))

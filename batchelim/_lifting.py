@@ -11,7 +11,7 @@ from . import _bounds, _crt
 from ._images import images
 from ._integers import narrowed
 from ._multimodular import all_images
-from ._plan import Route, choose_over_z
+from ._plan import Route, choose_over_z, modulo_primes
 from ._primes import primes_for
 from ._run import Run, blas_threads
 
@@ -20,7 +20,7 @@ def _digits(a: Array, b: Array, route: Route, bits: float, run: Run) -> Array | 
     """The p-adic digits (count, n, columns) of the solution, balanced; None if p divides the determinant."""
     n, (p,) = len(a), route.moduli
     task, identity = Task(SOLVED, n, n, n, monic=True), np.eye(n, dtype=np.int64)[None]
-    found = images(task, route._replace(kernel="dichotomy"), (p,), a[None], identity, run)
+    found = images(task, modulo_primes(task, 1, route, run.options), (p,), a[None], identity, run)
     if found.rank[0, 0] < n:
         return None
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from batchelim_kernels.forms import Array
 from ._collect import gather
 from ._devices import open_device
 from ._entries import place
-from ._inputs import Ragged, Stack, as_stack, stack_together
+from ._inputs import Ragged, Stack, as_stack
 from ._jobs import Job, Progress, execute
 from ._options import Options, shown
 from ._resident import Resident, on_host
@@ -53,17 +54,12 @@ class Call:
         if not ragged:
             yield None, self.job(self.options, *self.operands)
             return
-        count = len(ragged[0].members)
-        members = [_members(operand, count) for operand in self.operands]
-        alike = defaultdict(list)
-        for k, key in enumerate(zip(*([(x.array.shape, x.vector, x.lengths) for x in stacks] for stacks in members))):
+        lists, alike = [_as_ragged(operand, ragged[0].count) for operand in self.operands], defaultdict(list)
+        for k, key in enumerate(zip(*chain.from_iterable(map(Ragged.keys, lists)))):
             alike[key].append(k)
         for positions in alike.values():
             try:
-                yield (
-                    positions,
-                    self.job(self.options, *(stack_together([stacks[k] for k in positions]) for stacks in members)),
-                )
+                yield positions, self.job(self.options, *(x.stacked(positions) for x in lists))
             except ValueError as error:
                 raise type(error)(f"member {positions[0]}: {error}") from None
 
@@ -81,15 +77,15 @@ class Call:
         return self.result._of(named, self.options.modulus)
 
 
-def _members(operand: Operand, count: int) -> list[Stack]:
+def _as_ragged(operand: Operand, count: int) -> Ragged:
     if isinstance(operand, Stack) and not operand.leading:
-        return [operand] * count
+        return Ragged.of([operand] * count)
     if isinstance(operand, Stack) and len(operand.leading) == 1:
-        operand = Ragged(list(map(operand.like, operand.array)))
-    if isinstance(operand, Stack) or len(operand.members) != count:
-        found = f"shape {operand.array.shape}" if isinstance(operand, Stack) else f"{len(operand.members)} members"
+        operand = Ragged.of(map(operand.like, operand.array))
+    if isinstance(operand, Stack) or operand.count != count:
+        found = f"shape {operand.array.shape}" if isinstance(operand, Stack) else f"{operand.count} members"
         raise ValueError(f"one argument is a list of {count} matrices, but the other has {found}")
-    return operand.members
+    return operand
 
 
 def _in_order(done: list[tuple[Any, list[Array]]]) -> list[Any]:

@@ -65,19 +65,39 @@ def works_in_field(task: Task, options: Options) -> bool:
 
 
 def _wants_dichotomy(task: Task, pairs: int, arithmetic: str, options: Options) -> bool:
-    if task.form == CHARPOLY or options.method != "auto":
-        return task.form != CHARPOLY and options.method == "dichotomy"
+    if options.method != "auto":
+        return options.method == "dichotomy"
     if arithmetic != "small":
         return task.steps >= LIMITS.dichotomy_steps_words
     return task.steps >= (LIMITS.dichotomy_steps if pairs > _LANES // 2 else LIMITS.dichotomy_steps_unfilled)
 
 
-def _lane_kernel(task: Task, arithmetic: str, least_prime: int) -> str:
+def _for_nonsingular(task: Task, pairs: int, arithmetic: str, least_prime: int) -> str | None:
+    """A kernel that is faster than the general ones, but gives no more than a zero for a singular matrix."""
+    if not (task.form == DET or (task.form == SOLVED and task.rows == task.columns and task.extra > 0)):
+        return None
+    if arithmetic != "word" and task.steps >= (
+        LIMITS.strip_steps if pairs > _LANES // 2 else LIMITS.strip_steps_unfilled
+    ):
+        return "strips" if task.steps <= LIMITS.strip_steps_most or arithmetic == "wide" else None
+    suits = least_prime >= LIMITS.condensation_prime and (
+        arithmetic != "word" or task.steps <= LIMITS.condensation_steps_words
+    )
+    return "condensation" if suits or (task.form == DET and task.steps <= _BLOCK) else None
+
+
+def modulo_primes(task: Task, count: int, route: Route, options: Options, singular: bool = False) -> Route:
+    """The route with the kernel that suits its arithmetic and moduli."""
+    pairs, arithmetic = count * len(route.moduli), route.arithmetic
     if task.form == CHARPOLY:
-        return "hessenberg"
-    square = task.form == DET or (task.form == SOLVED and task.rows == task.columns and task.extra > 0)
-    suits = task.steps <= LIMITS.condensation_steps[arithmetic] and least_prime >= LIMITS.condensation_prime
-    return "condensation" if square and (suits or (task.form == DET and task.steps <= _BLOCK)) else "lanes"
+        return route._replace(kernel="hessenberg")
+    if not singular and options.method != "dichotomy":
+        kernel = _for_nonsingular(task, pairs, arithmetic, route.limit or route.moduli[0])
+        if kernel:
+            return route._replace(kernel=kernel)
+    if _wants_dichotomy(task, pairs, arithmetic, options):
+        return route._replace(kernel="dichotomy", arithmetic="small" if arithmetic == "small" else "word")
+    return route._replace(kernel="lanes")
 
 
 def shares_first_step(task: Task, route: Route, count: int) -> bool:
@@ -144,12 +164,10 @@ def choose_in_field(task: Task, count: int, options: Options) -> Route:
     if options.method == "bareiss":
         return Route("python")
     if arithmetic is None:
-        return Route("dichotomy", "objects", (prime,))
+        return Route("dichotomy", "multiword" if prime.bit_length() <= LIMITS.multiword_bits else "objects", (prime,))
     if prime == 2 and task.form != CHARPOLY and options.method != "dichotomy":
         return Route("bits", "bits", (prime,))
-    if _wants_dichotomy(task, count, arithmetic, options):
-        return Route("dichotomy", "small" if arithmetic == "small" else "word", (prime,))
-    return Route(_lane_kernel(task, arithmetic, prime), arithmetic, (prime,))
+    return modulo_primes(task, count, Route("", arithmetic, (prime,)), options)
 
 
 def _can_lift(task: Task, size: Size, options: Options) -> bool:
@@ -180,8 +198,7 @@ def choose_over_z(task: Task, count: int, size: Size, options: Options, first_tr
         limit = _bounds.lifting_limit(task.rows, size.largest or 0)
         return Route("lifting", "small", primes_for(0, limit), limit, size)
     moduli = primes_for(0 if one_prime else size.bits, limit)
-    by_halves = _wants_dichotomy(task, count * len(moduli), "small", options)
-    return Route("dichotomy" if by_halves else _lane_kernel(task, "small", limit), "small", moduli, limit, size)
+    return modulo_primes(task, count, Route("", "small", moduli, limit, size), options)
 
 
 def pair_seconds(task: Task, route: Route) -> float:
@@ -190,7 +207,7 @@ def pair_seconds(task: Task, route: Route) -> float:
         return 2**task.steps * 1e-7 * (1 + (route.size.bits / task.steps / 500) ** 2)
     if route.kernel == "python" or route.arithmetic == "objects":
         return terms(task) * 2e-7 * (1 + (max((route.size.bits, *map(int.bit_length, route.moduli))) / 1000) ** 2)
-    per_term = {"wide": 2e-10, "word": 1.5e-9, "bits": 1e-11}.get(route.arithmetic, 5e-11)
+    per_term = {"wide": 2e-10, "word": 1.5e-9, "multiword": 5e-8, "bits": 1e-11}.get(route.arithmetic, 5e-11)
     scale = 100 if route.kernel == "lifting" else 0.1 if route.kernel.startswith("cuda") else 1
     return (terms(task) * per_term + task.rows * task.width * 2e-9) * scale
 
@@ -198,7 +215,7 @@ def pair_seconds(task: Task, route: Route) -> float:
 def pair_bytes(task: Task, route: Route) -> int:
     """Working memory for one member and one modulus, while its kernel runs."""
     entries = task.rows * task.width
-    if route.arithmetic == "objects":
+    if route.arithmetic in ("multiword", "objects"):
         return 4 * entries * (48 + route.moduli[0].bit_length() // 3)
     if route.kernel in ("dichotomy", "lifting"):
         return 8 * entries * (12 if route.arithmetic == "word" else 5)

@@ -40,6 +40,7 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
             yield Check("smith_form", (4, n, n), 3)
         yield Check("echelon", (count, 4, 5), 300, 2**127 - 1)
         yield Check("charpoly", (count, 6, 6), 9)
+        yield Check("det", (1, 50, 50), 9, 32003)
         yield Check("det", (1, 200, 200), 1)
 
 

@@ -1,7 +1,7 @@
 """Solutions, inverses and adjugates over a field, as views of one elimination."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -25,18 +25,17 @@ from ._thresholds import LIMITS
 
 def system_operands(a: Any, b: Any, options: Options) -> tuple[Operand, Operand]:
     left = as_stack(a, "a", options.modulus)
-    vector = partial(Stack, vector=True)
-    if isinstance(left, Ragged) and isinstance(b, list | tuple) and len(b) == len(left.members):
+    if isinstance(left, Ragged) and isinstance(b, list | tuple) and len(b) == left.count:
         parts = [as_array(member, f"b[{k}]", options.modulus) for k, member in enumerate(b)]
         if all(isinstance(part, tuple) and part[0].ndim == 1 for part in parts):  # a vector for each member
-            return left, Ragged([vector(array[:, None], rational) for array, rational in parts])  # type: ignore[misc]
+            return left, Ragged.of(Stack(array[:, None], rational, vector=True) for array, rational in parts)
     right = as_array(b, "b", options.modulus)
     if isinstance(right, list):
-        return left, Ragged.of(right)
+        return left, Ragged.of(starmap(Stack, right))
     array, rational = right
     if array.ndim == 0:
         raise ValueError("b must be a vector, a matrix or a stack of matrices, but its shape is ()")
-    return left, vector(array[:, None], rational) if array.ndim == 1 else Stack(array, rational)
+    return left, Stack(array[:, None], rational, vector=True) if array.ndim == 1 else Stack(array, rational)
 
 
 def broadcast_system(a: Stack, b: Stack) -> tuple[Stack, Stack]:

@@ -3,7 +3,7 @@
 `python -m bench.sweep` shows where each lies.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 
 @dataclass
@@ -28,15 +28,22 @@ class Thresholds:
     python_bits: int = 6000
     # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
     bareiss_steps: tuple[int, int, int] = (8, 36, 50)
-    # Blocks beat single pivots up to these sizes, unless primes are so small that blocks are often singular.
-    condensation_steps: dict[str, int] = field(default_factory=lambda: {"small": 10**9, "wide": 10**9, "word": 8})
+    # Blocks beat single pivots, but not for long in 64-bit words, nor for primes so small that many are singular.
+    condensation_steps_words: int = 8
     condensation_prime: int = 50
     # Up to here, clearing the first block once for all primes saves more than its second tile costs in cache.
     shared_step_steps: int = 100
+    # Vectors along one matrix's rows beat tiles from here, or from the second size if pairs are too few to fill one.
+    strip_steps: int = 160
+    strip_steps_unfilled: int = 48
+    # From here BLAS is nearly as fast as the strips, and can use many threads.
+    strip_steps_most: int = 1200
     # From here BLAS beats the lanes, and from the second figure even when there are few pairs to fill them.
     dichotomy_steps: int = 600
     dichotomy_steps_unfilled: int = 140
     dichotomy_steps_words: int = 1200
+    # Longer primes stay Python ints: their unrolled products would take too long to compile.
+    multiword_bits: int = 1024
     # From here one prime and p-adic lifting beat a prime for each 22 bits.
     lifting_steps: int = 200
     lifting_columns_share: int = 16  # at most n over this many right-hand sides

@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 import sympy
 from scipy.linalg import hadamard
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 
 import batchelim as be
 from batchelim import _bounds
 from batchelim._primes import is_prime, primes_for
+from batchelim_kernels import cpu
 from cases import check_all, check_det, check_rank, check_solve, mixed_stack
 
 
@@ -33,10 +36,19 @@ def test_closed_formula_at_its_limits(limits, n, bits):
     check_det(np.random.default_rng(0).choice(np.array([-(2**bits), 2**bits - 1]), (3000, n, n)))
 
 
-@pytest.mark.parametrize("method", ["modular", "dichotomy"])
+@pytest.mark.parametrize(
+    ("method", "cut_offs"),
+    [
+        ("modular", {}),
+        ("modular", {"condensation_prime": 2**64}),
+        ("modular", {"strip_steps_unfilled": 1}),
+        ("dichotomy", {}),
+    ],
+)
 @pytest.mark.parametrize("n", [3, 12, 40])
-def test_longest_dot_products_at_each_arithmetic_limit(limits, method, n):
+def test_longest_dot_products_at_each_arithmetic_limit(limits, method, cut_offs, n):
     """L U, with every factor at half the modulus, makes each sum as large as it can be."""
+    vars(limits).update(cut_offs)
     small = _bounds.small_limit(n + 2)
     for p in map(
         sympy.prevprime, [small + 1, small + 200, _bounds.WIDE_LIMIT, _bounds.WIDE_LIMIT + 200, 2**63 + 99, 2**64]
@@ -76,6 +88,18 @@ def test_multiples_of_the_engines_own_primes(limits, method, n):
     check_rank(np.array([np.diag([1] + [primes[0]] * (n - 1)), np.eye(n, dtype=int) * primes[0]]), method=method)
 
 
+@pytest.mark.parametrize("shape", [(12, 12), (9, 30), (30, 9)])
+def test_ranks_that_the_zeros_prove(limits, shape):
+    """Some entries vanish modulo the first prime, and equal ones cancel, so the zeros may prove nothing."""
+    rng, prime = np.random.default_rng(shape), primes_for(0, _bounds.small_limit(min(shape) + 2))[0]
+    nonzero = rng.random((300, *shape)) < np.linspace(0, 0.3, 300)[:, None, None]
+    a = nonzero * rng.choice([1, 1, 1, prime], nonzero.shape)
+    assert be.rank(a, method="modular").tolist() == [flint.fmpz_mat(x).rank() for x in a.tolist()]
+    matchings = np.array([structural_rank(csr_array(x)) for x in nonzero])
+    assert cpu.matching.may_exceed(a, np.arange(300), matchings - 1)[matchings > 0].all()
+    assert not cpu.matching.may_exceed(a, np.arange(300), matchings).any()
+
+
 def test_one_huge_member_pays_alone(limits):
     stack = mixed_stack(7, 7, count=200)
     stack[77] = stack[0] * 10**400 + 1
@@ -97,10 +121,12 @@ def test_one_huge_member_pays_alone(limits):
         (be.inv, (999, 8, 8), 100, {"modulus": 7}, "lanes"),
         (be.rref, (999, 8, 8), 100, {}, "lanes"),
         (be.det, (1, 256, 256), 100, {}, "lifting"),
-        (be.det, (1, 700, 700), 2**40, {}, "dichotomy"),
+        (be.det, (1, 700, 700), 2**40, {}, "strips"),
+        (be.rank, (1, 700, 700), 100, {}, "dichotomy"),
         (be.rank, (999, 8, 8), 100, {"modulus": 2}, "bits"),
         (be.rank, (999, 8, 8), 100, {"modulus": 2**127 - 1}, "dichotomy"),
-        (be.inv, (1, 512, 512), 100, {"modulus": 32003}, "dichotomy"),
+        (be.inv, (1, 512, 512), 100, {"modulus": 32003}, "strips"),
+        (be.inv, (1, 1300, 1300), 100, {"modulus": 32003}, "dichotomy"),
         (be.inv, (1, 1300, 1300), 100, {"modulus": 2**61 - 1}, "dichotomy"),
         (be.charpoly, (999, 8, 8), 100, {}, "hessenberg"),
     ],

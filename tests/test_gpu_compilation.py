@@ -166,6 +166,7 @@ def test_selftest_on_the_cpu(cli):
     assert kernels >= {
         "formula",
         "condensation",
+        "strips",
         "bareiss",
         "lanes",
         "bits",

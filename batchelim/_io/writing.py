@@ -68,7 +68,7 @@ def write(path: Any, stack: Any, format: str | None = None) -> None:
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {shown(format)}")
     checked = as_stack(stack, "stack", None)
-    stacks = checked.members if isinstance(checked, Ragged) else [Stack(on_host(checked.array), checked.rational)]
+    stacks = checked.stacks() if isinstance(checked, Ragged) else [Stack(on_host(checked.array), checked.rational)]
     count, members = sum(part.count for part in stacks), _members(stacks)
     if format == "npy" and len(stacks) > 1:
         raise ValueError("a .npy file cannot hold matrices of different shapes; write .npz or text")

@@ -40,7 +40,7 @@ def operand(value: Any, name: str, variables: int, options: Options, may_be_vect
             )
         flat = array.reshape(*array.shape[: -variables - 1], math.prod(array.shape[-variables - 1 :]))
         stacks.append(Stack(flat, rational, vector, array.shape[-variables:]))
-    return Ragged(stacks) if isinstance(converted, list) else stacks[0]
+    return Ragged.of(stacks) if isinstance(converted, list) else stacks[0]
 
 
 def _matrices(stack: Stack) -> Stack:

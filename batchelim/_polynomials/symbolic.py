@@ -235,7 +235,7 @@ class _SympyMatrixCall(Call):
 
 def _converted(operand: Operand, name: str, kind: Kind) -> Operand:
     if isinstance(operand, Ragged):
-        return Ragged([_converted(member, f"{name}[{k}]", kind) for k, member in enumerate(operand.members)])  # type: ignore[misc]
+        return Ragged.of(_converted(member, f"{name}[{k}]", kind) for k, member in enumerate(operand.stacks()))  # type: ignore[misc]
     array = operand.array[..., 0] if operand.vector else operand.array
     values = (kind.inward(x, name, index) for index, x in np.ndenumerate(array))
     return Stack(objects(values, operand.array.shape), True, operand.vector)
@@ -253,7 +253,7 @@ def describe(name: str, arguments: dict[str, Any], keywords: dict[str, Any]) -> 
         keywords = keywords | ({} if arguments["method"] in METHODS else {"method": "auto"})
     options, as_given = checked(**keywords), Options(modulus=AS_GIVEN)
     given = system_operands(a, arguments.pop("b"), as_given) if name == "solve" else [as_stack(a, "a", AS_GIVEN)]
-    stacks = [stack for x in given for stack in (x.members if isinstance(x, Ragged) else [x])]
+    stacks = [stack for x in given for stack in (x.stacks() if isinstance(x, Ragged) else [x])]
     kind = Kind((x for stack in stacks for x in stack.array.flat), options.modulus)
     operands = [_converted(x, label, kind) for x, label in zip(given, "ab")]
     parts = partial(job, kind, **arguments), operands, options._replace(modulus=kind.ring.modulus), result

@@ -27,6 +27,13 @@ class Ring:
     block = 256  # columns halved at a time: wider blocks cost more products and make them no faster
     panel = 1
 
+    def units(self, marks: Array, dtype: Any) -> Array:
+        """1 where marked, and else 0."""
+        return marks.astype(self.xp.uint8).astype(dtype)
+
+    def nonzero(self, x: Array) -> Array:
+        return x != 0
+
     def reduce(self, x: Array) -> Array:
         """Values that are 0 just when their residues are, and small enough to multiply."""
         raise NotImplementedError
@@ -56,19 +63,19 @@ class Ring:
         xp, (count, _, rows) = self.xp, state.columns.shape
         members, positions = xp.arange(count), xp.arange(rows)
         state.columns[:, start] = self.reduce(state.columns[:, start])
-        candidates = (state.columns[:, start] != 0) & (positions >= state.rank[:, None])
+        candidates = self.nonzero(state.columns[:, start]) & (positions >= state.rank[:, None])
         found, row = candidates.any(axis=1), xp.minimum(state.rank, state.pivots.shape[1] - 1)
         partner = xp.where(found, candidates.argmax(axis=1), row)
         for part in state.columns[:, start:], state.changes[:, : start - block]:
             part[members, :, row], part[members, :, partner] = part[members, :, partner], part[members, :, row]
         column = state.columns[:, start]
-        pivot = xp.where(found, column[members, row], xp.ones_like(column[:, 0]))
+        pivot = xp.where(found, column[members, row], self.units(~found, column.dtype))
         step = xp.stack([start - row, partner - row], axis=1)
         state.trace[members, row] = xp.where(found[:, None], step, state.trace[members, row])
         state.pivots[members, row] = xp.where(found, pivot, state.pivots[members, row])
         state.sources[:, start - block] = row
         touched = found[:, None] & (positions >= (0 if jordan else row[:, None]))
-        after = xp.where(touched, (positions == row[:, None]).astype(xp.uint8).astype(column.dtype), column)
+        after = xp.where(touched, self.units(positions == row[:, None], column.dtype), column)
         state.changes[:, start - block] = self.multiply(self.subtract(after, column), self.invert(pivot)[:, None])
         state.columns[:, start] = after
         state.rank[:] += found
@@ -98,7 +105,7 @@ def _sweep(task: Task, ring: Ring, state: Progress, checkpoint: Callable[[], Non
         checkpoint()
         top = 0 if jordan else least
         stop = min(task.columns, block + min(ring.block, max(4 * ring.panel, (task.columns - block) // 4)))
-        state.changes[...] = 0
+        state.changes[...] = xp.zeros(1, state.changes.dtype)
         halve(block, stop)
         if stop < task.width:
             carry(block, stop, state.columns[:, stop:])
@@ -119,9 +126,8 @@ def eliminate(task: Task, ring: Ring, columns: Array, checkpoint: Callable[[], N
     trace = xp.zeros((count, task.steps, 2), xp.int32)
     trace[:, :, 0] = task.columns - xp.arange(task.steps)
     changes, sources = xp.zeros((count, block, task.rows), columns.dtype), xp.zeros((count, block), xp.int64)
-    state = Progress(
-        columns, changes, sources, xp.zeros(count, xp.int64), trace, xp.ones(trace.shape[:2], columns.dtype)
-    )
+    pivots = ring.units(xp.ones(trace.shape[:2], bool), columns.dtype)
+    state = Progress(columns, changes, sources, xp.zeros(count, xp.int64), trace, pivots)
     _sweep(task, ring, state, checkpoint)
 
     minors = _running_products(ring, state.pivots)

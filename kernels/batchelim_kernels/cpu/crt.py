@@ -42,9 +42,10 @@ def _combine(images: Array, primes: Array, weights: Array, limbs: Array, y: Arra
             y[count, k] = np.int64(np.rint(turns[k]))
         for k in range(size):
             carry, sign = 0, 0
+            terms = count + 1 if turns[k] or y[:, k].any() else 0  # echelon forms are half zeros
             for j in range(len(limbs)):
                 high, low = carry >> 63, carry
-                for i in range(count + 1):
+                for i in range(terms):
                     high, low = multiply_add_wide(y[i, k], limbs[j, i], high, low)
                 out[start + k, j], carry = low, high
                 spilled |= low ^ sign if j else 0

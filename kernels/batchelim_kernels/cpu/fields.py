@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from ..forms import Array
 from .arithmetic import Exact, Small, Wide, Word
 from .jit import inline
-from .vectors import FLOATS, ROUNDER, Value, broadcast, emits, filled, fma, mask_of, select
+from .vectors import FLOATS, I32, INTEGERS, LANES, ROUNDER, Value, broadcast, call, emits, filled, fma, mask_of, select
 from .words import divisor
 
 
@@ -84,6 +84,18 @@ def admit(_: Any, field: Value, number: Value) -> Value:
         return arithmetic.reduce(b, field_, arithmetic.admit(b, field_, lanes))
 
     return emits(arithmetic.vector, (field, types.int64), emit)
+
+
+@intrinsic
+def admit_vector(_: Any, field: Value, source: Value, position: Value, count: Value) -> Value:
+    """Up to `count` int64 items from `position` on, then zeros, as floats fit to `begin` with."""
+
+    def emit(b: Any, field_: Value, data: Value, k: Value, most: Value) -> Value:
+        wanted = b.icmp_signed("<", INTEGERS(list(range(LANES))), broadcast(b, INTEGERS, most))
+        start, name = b.bitcast(b.gep(data, [k]), INTEGERS.as_pointer()), f"llvm.masked.load.v{LANES}i64.p0"
+        return field.arithmetic.admit(b, field_, call(b, name, INTEGERS, start, I32(8), wanted, INTEGERS(None)))
+
+    return emits(FLOATS, (field, source, types.int64, types.int64), emit)
 
 
 @intrinsic

@@ -48,7 +48,7 @@ def address_of(objects: Array) -> int:
 
 @intrinsic
 def word_at(_: Any, address: Value) -> Value:
-    return emits(types.int64, (types.int64,), lambda b, at: b.load(b.inttoptr(at, I64.as_pointer())))
+    return emits(types.int64, (types.int64,), lambda b, at: b.load(b.inttoptr(at, I64.as_pointer()), align=1))
 
 
 @intrinsic

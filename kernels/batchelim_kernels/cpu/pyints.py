@@ -50,20 +50,19 @@ def _to_limbs(slots: int, limbs: Array) -> None:
 
 
 @object_kernel
-def _from_limbs(slots: int, limbs: Array, digits: Array) -> None:
+def _from_limbs(slots: int, limbs: Array, size: Array, digits: Array) -> None:
+    """`size` has a spare word of zeros, since a digit is read with the whole word that starts at its first byte."""
     for i in range(len(limbs)):
         flip = limbs[i, -1] >> 63
-        carry, count, rest, held = -flip, 0, 0, 0  # `rest` has the `held` bits that fill no digit yet
+        carry, used = -flip, 1
         for k in range(limbs.shape[1]):
             limb = np.int64(np.uint64(limbs[i, k] ^ flip) + np.uint64(carry))
-            carry &= limb == 0
-            for half in limb & 0xFFFFFFFF, limb >> 32 & 0xFFFFFFFF:
-                rest, held = rest | int(half) << held, held + 32
-                while held >= DIGIT_BITS:
-                    digits[count] = rest & DIGIT_MASK
-                    count, rest, held = count + 1, rest >> DIGIT_BITS, held - DIGIT_BITS
-        digits[count] = rest
-        put(slots + 8 * i, digits, count + 1, flip | 1)
+            size[k], carry, used = limb, carry & (limb == 0), k + 1 if limb else used
+        count = max(2, -(-(64 * used - 64 + bit_length(size[used - 1])) // DIGIT_BITS))
+        for j in range(count):
+            bit = j * DIGIT_BITS
+            digits[np.uint64(j)] = word_at(size.ctypes.data + (bit >> 3)) >> (bit & 7) & DIGIT_MASK
+        put(slots + 8 * i, digits, count, flip | 1)
 
 
 def all_ints(objects: Array) -> bool:
@@ -95,5 +94,6 @@ def to_limbs(ints: Array, bits: int) -> Array:
 
 def from_limbs(limbs: Array) -> Array:
     ints, length = np.empty(limbs.shape[:-1], object), limbs.shape[-1]
-    _from_limbs(address_of(ints), frozen(limbs).reshape(-1, length), np.empty(3 * length, np.uint32))
+    scratch = np.zeros(length + 1, np.int64), np.empty(3 * length, np.uint32)
+    _from_limbs(address_of(ints), frozen(limbs).reshape(-1, length), *scratch)
     return ints

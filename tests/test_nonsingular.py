@@ -1,4 +1,4 @@
-"""The kernel with 4 x 4 pivots, beside FLINT."""
+"""The kernels for determinants and nonsingular systems, beside FLINT."""
 
 import flint
 import numpy as np
@@ -14,13 +14,13 @@ from cases import check_inv, check_solutions, mixed_stack, right_sides
 @pytest.fixture
 def blocks(limits):
     limits.formula_steps, limits.condensation_prime = 0, 0
-    limits.condensation_steps = dict.fromkeys(limits.condensation_steps, 100)
+    limits.condensation_steps_words = 100
     return limits
 
 
-def check(a, modulus=None):
+def check(a, modulus=None, kernel="condensation"):
     keywords, b = {"modulus": modulus, "method": "modular"}, right_sides(a, 3)
-    assert be.explain(be.det, a, **keywords).kernel == "condensation"
+    assert be.explain(be.det, a, **keywords).kernel == kernel
     dets = [flint.fmpz_mat(x).det() for x in a.tolist()]
     assert be.det(a, **keywords).tolist() == [x % modulus if modulus else x for x in dets]
     check_solutions(be.solve(a, b, **keywords), a, b, modulus)
@@ -64,3 +64,13 @@ def test_shared_first_step_with_tiny_primes(blocks):
     blocks.tiny_primes = True
     for n in 5, 9:
         check(mixed_stack(n, n, bits=5, count=24))
+
+
+@pytest.mark.parametrize("modulus", [None, 3, 32003, 2**40 - 87])
+def test_strips(limits, modulus):
+    limits.strip_steps = limits.strip_steps_unfilled = 1
+    for n, bits in (1, 3), (3, 62), (7, 70), (8, 3), (9, 55), (20, 3), (25, 1):
+        check(mixed_stack(n, n, bits, count=7), modulus, "strips")
+    check_inv(mixed_stack(19, 19, count=7), modulus)
+    limits.tiny_primes, limits.dichotomy_steps_unfilled = True, 1
+    check(mixed_stack(11, 11, count=7), modulus, "strips")
