@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import DET, Array, Task
+from batchelim_kernels.forms import Array
 
 from . import _maximal
 from ._collect import Collector
-from ._engine import eliminate, no_columns
-from ._groups import by_size
+from ._engine import determinants
+from ._groups import largest_minor_bits
 from ._inputs import Stack, require_square
 from ._integers import fractions, multiply
 from ._jobs import Estimate, Job
@@ -43,13 +43,12 @@ def blocks(rows: Choice, columns: Choice, limit: int) -> Iterator[tuple[Choice, 
 def _determinants(a: Array, rows: Array, columns: Array, run: Run) -> Array:
     """(members, pairs), a determinant for each pair of subsets."""
     k = rows.shape[1]
-    task, step = Task(DET, k, k), max(1, min(run.memory // 4, LIMITS.chunk_bytes) // (8 * max(1, len(a) * k * k)))
+    step = max(1, min(run.memory // 4, LIMITS.chunk_bytes) // (8 * max(1, len(a) * k * k)))
     parts = []
     for start in range(0, len(rows), step):
         run.check()
         picked = a[:, rows[start : start + step, :, None], columns[start : start + step, None, :]]
-        found = eliminate(task, picked.reshape(len(a) * picked.shape[1], k, k), no_columns(task), run)
-        parts.append(found.minor.reshape(picked.shape[:2]))
+        parts.append(determinants(picked.reshape(len(a) * picked.shape[1], k, k), run).reshape(picked.shape[:2]))
     return np.concatenate(parts, axis=1)
 
 
@@ -83,8 +82,7 @@ def value_bytes(a: Array, k: int, modulus: int | None) -> int:
     """Room for the longest minor of these members."""
     bits = float((modulus or 0).bit_length())
     if modulus is None and a.size and k:
-        task = Task(DET, *a.shape[1:])
-        bits = max(group.size.bits for group in by_size(task, a, no_columns(task), k))
+        bits = largest_minor_bits(a, k)
     return 8 if bits <= 63 else 40 + int(bits / 7.5)
 
 
@@ -113,13 +111,14 @@ class MinorsJob(Job):
         each = 4 * value_bytes(a, self.k, run.options.modulus) + 64
         return max(64, min(run.memory // run.threads // each, LIMITS.minors_block // (4 if run.threads > 1 else 1)))
 
+    def _one_by_one(self, members: int, run: Run, memory: int) -> Estimate:
+        return Estimate(members, run.options.method, "determinants", (), self.total * (self.k + 2) ** 3 * 1e-9, memory)
+
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         a, (short, long) = chunks[0], sorted([self.rows, self.columns], key=lambda choice: choice.total)
         memory = min(self.total, LIMITS.minors_block) * 48
         if not _shares_work(self.rows, self.columns, run) or not len(a):
-            yield Estimate(
-                len(a), run.options.method, "determinants", (), self.total * (self.k + 2) ** 3 * 1e-9, memory
-            )
+            yield self._one_by_one(len(a), run, memory)
             return
         shape = _maximal.Shape(self.k, len(long.required) + len(long.free), len(long.required))
         task, terms = _maximal.choose_reduction(shape)
@@ -167,14 +166,7 @@ class PrincipalJob(MinorsJob):
         super().__init__(a, both, Choice(tuple(range(_order(rows))), (), 0), flat=True)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
-        yield Estimate(
-            len(chunks[0]),
-            run.options.method,
-            "determinants",
-            (),
-            self.total * (self.k + 2) ** 3 * 1e-9,
-            24 * self.total,
-        )
+        yield self._one_by_one(len(chunks[0]), run, 24 * self.total)
 
     def _block(self, a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
         subsets = rows.listed()

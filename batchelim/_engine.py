@@ -130,3 +130,8 @@ def eliminate(task: Task, a: Array, b: Array, run: Run, formula: bool = True) ->
     if modulus is None or task.form > DET or _plan.works_in_field(task, run.options):
         return result
     return result._replace(minor=remainders(result.minor, modulus), matrix=remainders(result.matrix, modulus))
+
+
+def determinants(a: Array, run: Run) -> Array:
+    task = Task(DET, *a.shape[1:])
+    return eliminate(task, a, no_columns(task), run).minor

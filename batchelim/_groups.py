@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchelim_kernels import cpu
-from batchelim_kernels.forms import CHARPOLY, Array, Task
+from batchelim_kernels.forms import CHARPOLY, DET, Array, Task
 
 from . import _bounds
 from ._integers import largest, narrowed
@@ -91,3 +91,9 @@ def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterato
     bounds, entries = _minor_bits(a, b, order, shift)
     for members, bits in tiers(bounds, _bounds.LANE_BITS):
         yield Group(members, a[members], pick(b, members), Size(bits, _bounds.entry_bound(entries[members])))
+
+
+def largest_minor_bits(a: Array, order: int) -> float:
+    """One bound on the minors of this order of all members."""
+    groups = by_size(Task(DET, *a.shape[1:]), a, np.empty((1, a.shape[1], 0), np.int64), order)
+    return max(group.size.bits for group in groups)

@@ -91,7 +91,7 @@ class Ragged:
         return map(attrgetter("shape"), self._arrays), self._traits
 
     def stacked(self, positions: list[int]) -> Stack:
-        return Stack(_stacked([self._arrays[k] for k in positions]), *self._traits[positions[0]])
+        return Stack(stacked([self._arrays[k] for k in positions]), *self._traits[positions[0]])
 
 
 def _is_masked(array: Any) -> bool:
@@ -139,7 +139,7 @@ def _distinct(attribute: str, values: Iterable[Any]) -> set[Any]:
     return set(map(attrgetter(attribute), values))
 
 
-def _stacked(arrays: Sequence[Array]) -> Array:
+def stacked(arrays: Sequence[Array]) -> Array:
     if len(_distinct("dtype", arrays)) > 1:  # NumPy would mix int64 and uint64 into floats
         arrays = [(x.astype(np.int64) if x.dtype.kind in "fb" else x).astype(object) for x in arrays]
     first = arrays[0]
@@ -176,7 +176,7 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     ]
     shapes = [array.shape for array, _ in parts]
     if len(set(shapes)) == 1:
-        return _stacked([array for array, _ in parts]), any(rational for _, rational in parts)
+        return stacked([array for array, _ in parts]), any(rational for _, rational in parts)
     if member_axes and all(len(shape) == member_axes or shape == (0,) for shape in shapes):
         return [(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts]
     other = next(k for k, shape in enumerate(shapes) if shape != shapes[0])
@@ -199,7 +199,7 @@ def _is_list_of_word_matrices(value: Any) -> bool:
 
 def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
     if _is_list_of_word_matrices(value):  # which need no check, and so no Python step for each
-        return Ragged(value, [()] * len(value)) if len(_distinct("shape", value)) > 1 else Stack(_stacked(value))
+        return Ragged(value, [()] * len(value)) if len(_distinct("shape", value)) > 1 else Stack(stacked(value))
     converted = as_array(value, name, modulus)
     if isinstance(converted, list):
         return Ragged.of(starmap(Stack, converted))

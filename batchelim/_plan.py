@@ -72,7 +72,7 @@ def _wants_dichotomy(task: Task, pairs: int, arithmetic: str, options: Options) 
     return task.steps >= (LIMITS.dichotomy_steps if pairs > _LANES // 2 else LIMITS.dichotomy_steps_unfilled)
 
 
-def _for_nonsingular(task: Task, pairs: int, arithmetic: str, least_prime: int) -> str | None:
+def _for_nonsingular(task: Task, pairs: int, arithmetic: str, prime: int) -> str | None:
     """A kernel that is faster than the general ones, but gives no more than a zero for a singular matrix."""
     if not (task.form == DET or (task.form == SOLVED and task.rows == task.columns and task.extra > 0)):
         return None
@@ -80,10 +80,9 @@ def _for_nonsingular(task: Task, pairs: int, arithmetic: str, least_prime: int) 
         LIMITS.strip_steps if pairs > _LANES // 2 else LIMITS.strip_steps_unfilled
     ):
         return "strips" if task.steps <= LIMITS.strip_steps_most or arithmetic == "wide" else None
-    suits = least_prime >= LIMITS.condensation_prime and (
-        arithmetic != "word" or task.steps <= LIMITS.condensation_steps_words
-    )
-    return "condensation" if suits or (task.form == DET and task.steps <= _BLOCK) else None
+    if arithmetic == "word" and task.steps > LIMITS.condensation_steps_words:
+        return None
+    return "condensation" if task.form == DET or prime >= LIMITS.condensation_prime else None
 
 
 def modulo_primes(task: Task, count: int, route: Route, options: Options, singular: bool = False) -> Route:

@@ -27,10 +27,10 @@ class Thresholds:
     python_steps: int = 3
     python_bits: int = 6000
     # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
-    bareiss_steps: tuple[int, int, int] = (8, 36, 50)
-    # Blocks beat single pivots, but not for long in 64-bit words, nor for primes so small that many are singular.
-    condensation_steps_words: int = 8
-    condensation_prime: int = 50
+    bareiss_steps: tuple[int, int, int] = (16, 48, 50)
+    # Blocks beat single pivots, but not for long in 64-bit words, nor for primes that leave many systems singular.
+    condensation_steps_words: int = 16
+    condensation_prime: int = 11
     # Up to here, clearing the first block once for all primes saves more than its second tile costs in cache.
     shared_step_steps: int = 100
     # Vectors along one matrix's rows beat tiles from here, or from the second size if pairs are too few to fill one.

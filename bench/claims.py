@@ -47,7 +47,7 @@ def startup() -> None:
     with tempfile.TemporaryDirectory() as cache:
         cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
     print(f"first det of 10^5 8 x 8: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s with a warm one")
-    for name, n in ("det", 2), ("det", 4), ("det", 8), ("inv", 4):
+    for name, n in ("det", 2), ("det", 4), ("det", 8), ("rank", 4), ("inv", 4), ("rref", 4), ("smith_form", 4):
         a, function = entries(100, (n, n)), getattr(be, name)
         seconds = statistics.median(timeit.repeat(lambda: function(a), number=100, repeat=15)) / 100  # noqa: B023
         print(f"{name} of one {n} x {n}: {seconds * 1e6:.0f} us")

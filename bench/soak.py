@@ -12,7 +12,7 @@ import numpy as np
 import batchelim as be
 import batchelim_ref as ref
 from batchelim._bench.peers import flint_matrices, pari_matrices, peers_for
-from batchelim._thresholds import LIMITS
+from batchelim._thresholds import LIMITS, Thresholds
 
 from .sweep import long_entries
 
@@ -29,8 +29,8 @@ def stack_for(rng: np.random.Generator, members: int, m: int, n: int) -> np.ndar
         members, m, n
     )
     a = a * (rng.random(a.shape) < rng.choice([1, 1, 0.6, 0.25], (members, 1, 1)))
-    a[::5, -1] = a[::5, 0] - a[::5, m // 2]
-    a[::7, :, n // 2] = 2 * a[::7, :, 0]
+    a[4::5, -1] = a[4::5, 0] - a[4::5, m // 2]
+    a[6::7, :, n // 2] = 2 * a[6::7, :, 0]
     return a
 
 
@@ -100,13 +100,14 @@ def trial(seed: int) -> tuple[str, int]:
         + COMPOSITES * (operation in OTHERS and operation != "echelon")
     )
     modulus = one_of(list(filter(None, moduli)) if operation in ("howell_form", "solution_set") else moduli)
-    LIMITS.tiny_primes = rng.random() < 0.25
+    LIMITS.tiny_primes, LIMITS.strip_steps = rng.random() < 0.25, one_of([1] + [Thresholds.strip_steps] * 7)
     quick = operation in ("det", "rank") and method in ("auto", "modular") and (modulus or 0) < 2**64
     members = 1 + int(rng.integers((10**6 if quick else 10**4 if operation in WITH_PEERS else 3000) // (n * n + 8)))
+    members = one_of([members, members, 1 + members % 12])  # small calls take shortcuts
     a, b = stack_for(rng, members, m, n), stack_for(rng, members, m, 1)
     if operation in WITH_PEERS:
         operands = (a, b) if operation == "solve" else (a,)
-        found = getattr(be, operation)(*operands, modulus=modulus, method=method)
+        found = getattr(be, operation)(*operands, modulus=modulus, **({} if method == "auto" else {"method": method}))
         peers = peers_for(operation, a, b if operation == "solve" else None, modulus, members, pari_sample=50)
         agrees = all(peer.agrees(found, peer.run()) for peer in peers)
     else:

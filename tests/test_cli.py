@@ -93,3 +93,8 @@ def test_a_closed_pipe_and_a_full_disk(tmp_path):
 def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "matrices" in cli("det", "a", a=TWO)[2]
+
+
+def test_right_sides_of_mixed_dtypes_are_not_rounded(cli):
+    np.savez("b.npz", np.array([[1.0]]), np.array([[2**53 + 1]]))
+    assert cli("solve", "a", "b.npz", a="1\n\n1\n")[1].split() == ["1", str(2**53 + 1)]

@@ -10,6 +10,7 @@ import batchelim_ref as reference
 
 from .._extras import require_extra
 from .._foreign import is_polynomial
+from .._inputs import Stack
 from .._io.atomic import output
 from .._io.texts import csv_cell, json_text
 from .._options import checked, require_field
@@ -50,13 +51,7 @@ def _from_file(arguments: argparse.Namespace) -> Problem:
     matrices = next(pieces).batch.matrices
     if len(matrices) != 1 or next(pieces, None):
         raise ValueError(f"{arguments.file}: compare takes one matrix")
-    rows = (
-        matrices[0].tolist()
-        if matrices[0].dtype == object
-        else matrices[0].astype(int, copy=False).tolist()
-        if matrices[0].dtype.kind in "fb"
-        else matrices[0].tolist()
-    )
+    rows = Stack(matrices[0], rational=True).take(0, 1)[0].tolist()
     if not any(map(is_polynomial, matrices[0].flat)):
         return _numbers(rows, arguments.modulus)
     from .._polynomials.kinds import Kind

@@ -15,6 +15,7 @@ import numpy as np
 
 from batchelim_kernels.forms import Array
 
+from .._inputs import stacked
 from .._integers import from_lists
 from .limits import FormatError, Limits
 from .numerals import parse_number, plain_signs
@@ -202,9 +203,7 @@ def batched(matrices: Iterator[tuple[Array, int]]) -> Iterator[Batch]:
 def joined(members: list[Array]) -> Any:
     if len(members) == 1:
         return members[0][None]
-    # NumPy would mix int64 and uint64 into floats.
-    alike = len({member.shape for member in members}) == len({member.dtype == np.uint64 for member in members}) == 1
-    return np.array(members) if alike else members
+    return stacked(members) if len({(member.shape, member.dtype) for member in members}) == 1 else members
 
 
 @contextmanager

@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from batchelim_kernels import cpu
-from batchelim_kernels.forms import DET, Array, Task
+from batchelim_kernels.forms import Array
 
 from .. import _bounds, _crt
-from .._engine import no_columns
-from .._groups import by_size
+from .._groups import largest_minor_bits
 from .._integers import balanced, largest, narrowed, remainders, unsigned, words_modulo
 from .._primes import primes_for
 from .._products import matmul
@@ -35,11 +34,8 @@ def coefficient_bits(c: Array, order: int) -> float:
     if not flat.size or not order:
         return 1.0
     sizes = abs(flat if largest(flat) * flat.shape[3] < 2**63 else flat.astype(object))
-    sums = narrowed(
-        sum(np.moveaxis(sizes, 3, 0)) if flat.shape[3] < 16 else sizes.sum(axis=3)
-    )  # NumPy is slow on short axes
-    task = Task(DET, *sums.shape[1:])
-    return max(group.size.bits for group in by_size(task, sums, no_columns(task), order))
+    sums = sum(np.moveaxis(sizes, 3, 0)) if flat.shape[3] < 16 else sizes.sum(axis=3)  # NumPy is slow on short axes
+    return largest_minor_bits(narrowed(sums), order)
 
 
 def prime_limit(c: Array, run: Run) -> int:
@@ -53,6 +49,15 @@ def primes_above(degree: int, bits: float, limit: int) -> tuple[int, ...]:
     while min(primes := primes_for(bits, limit, skip)) <= degree:
         skip = 2 * skip + 1
     return primes
+
+
+def primes_of(c: Array, order: int, degree: int, run: Run) -> tuple[tuple[int, ...], float | None]:
+    """The primes to interpolate with, and a bound on the coefficients unless the one prime is the modulus."""
+    modulus = run.options.modulus
+    if modulus is not None and degree < modulus < _bounds.WORD_LIMIT and not run.options.composite:
+        return (modulus,), None
+    bits = coefficient_bits(c, order)
+    return primes_above(degree, bits, prime_limit(c, run)), bits
 
 
 def _powers(count: int, length: int, modulus: int | None) -> Array:
@@ -101,9 +106,7 @@ def minors_of(c: Array, order: int, function: Callable[[Array, Run], Array], run
     """
     modulus, degrees = run.options.modulus, degree_bounds(c, order)
     c = c if modulus is None else balanced(c, modulus)
-    direct = modulus is not None and max(degrees) < modulus < _bounds.WORD_LIMIT and not run.options.composite
-    bits = 0.0 if direct else coefficient_bits(c, order)
-    primes = (modulus or 0,) if direct else primes_above(max(degrees), bits, prime_limit(c, run))
+    primes, bits = primes_of(c, order, max(degrees), run)
     shared = evaluated(c, degrees, run.over(None)) if evaluates_in_words(c, degrees) else None
     images = []
     for p in primes:
@@ -113,7 +116,7 @@ def minors_of(c: Array, order: int, function: Callable[[Array, Run], Array], run
         values = values.reshape(*(d + 1 for d in degrees), len(c), *values.shape[1:])
         for axis in range(len(degrees)):
             values = _along(axis, values, lambda flat, field=field: _interpolated(flat, field))  # type: ignore[misc]
-        images.append(values if direct else values.astype(np.int32))
-    result = images[0] if direct else _crt.reconstruct(np.array(images), primes, bits)
+        images.append(values if bits is None else values.astype(np.int32))
+    result = images[0] if bits is None else _crt.reconstruct(np.array(images), primes, bits)
     result = np.moveaxis(result, range(len(degrees)), range(-len(degrees), 0))
-    return result if modulus is None or direct else remainders(result, modulus)
+    return result if modulus is None or bits is None else remainders(result, modulus)

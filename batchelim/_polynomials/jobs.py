@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import DET, Array, Task
+from batchelim_kernels.forms import Array
 
 from .._collect import gather
 from .._compound import MinorsJob, choices
-from .._engine import eliminate, no_columns
+from .._engine import determinants
 from .._groups import EVERY
 from .._inputs import Ragged, Stack, as_array, require_square
 from .._integers import fractions, narrowed
 from .._jobs import Estimate, Job
 from .._options import Options, require_field
-from .._primes import primes_for
 from .._products import matmul
 from .._resident import on_host
 from .._run import Run, require_room
 from .._systems import AdjugateJob, broadcast_system
-from .dense import coefficient_bits, minors_of, prime_limit
+from .dense import degree_bounds, minors_of, primes_of
 from .profile import pivot_columns
 
 
@@ -59,7 +58,7 @@ class _PolynomialJob(Job):
     """Its values are `each` minors of `order` for every member."""
 
     def __init__(self, order: int, each: int, *operands: Stack) -> None:
-        self.operands, self._order, self._shape = operands, order, _matrices(operands[0])
+        self.operands, self._order = operands, order
         self._entry_lengths = tuple(map(max, zip(*(stack.lengths for stack in operands))))
         self._lengths = tuple(order * (length - 1) + 1 for length in self._entry_lengths)
         self._values = math.prod(self._lengths) * (each + sum(x.rows * _matrices(x).columns for x in operands))
@@ -79,9 +78,8 @@ class _PolynomialJob(Job):
         return chunk.reshape(len(chunk), stack.rows, _matrices(stack).columns, *stack.lengths)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
-        c, modulus = self.unflattened(chunks[0]), run.options.modulus
-        direct = modulus is not None and modulus >= max(self._lengths) and modulus < 2**64 and not run.options.composite
-        primes = (modulus or 0,) if direct else primes_for(coefficient_bits(c, self._order), prime_limit(c, run))
+        c = self.unflattened(chunks[0])
+        primes = primes_of(c, self._order, max(degree_bounds(c, self._order)), run)[0]
         seconds = len(primes) * self._values * (5e-9 + self._order * 3e-11)
         yield Estimate(len(c), "modular", "interpolation", primes, seconds, self._values * (40 + 4 * len(primes)))
 
@@ -90,11 +88,6 @@ class _PolynomialJob(Job):
         if denominators is None:
             return values
         return fractions(values, denominators[(..., *[None] * (values.ndim - denominators.ndim))])
-
-
-def _determinants(a: Array, run: Run) -> Array:
-    task = Task(DET, *a.shape[1:])
-    return eliminate(task, a, no_columns(task), run).minor
 
 
 def _adjugates(a: Array, run: Run) -> Array:
@@ -113,7 +106,7 @@ class DetJob(_PolynomialJob):
         super().__init__(c.rows, 1, c)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        values = _minors_of(self.unflattened(chunks[0]), self._order, _determinants, run)
+        values = _minors_of(self.unflattened(chunks[0]), self._order, determinants, run)
         return [self.finished(values, chunks[1].prod(axis=1) if len(chunks) > 1 else None)]
 
 
@@ -144,19 +137,23 @@ class PolynomialMinorsJob(_PolynomialJob):
         ]
 
 
+def _ranks(c: Array, run: Run) -> Array:
+    return (pivot_columns(c, run, rank_only=True) < c.shape[2]).sum(axis=1)
+
+
 class RankJob(_PolynomialJob):
     def __init__(self, options: Options, c: Stack) -> None:
         require_field(options, "rank")
         super().__init__(min(c.rows, _matrices(c).columns), 0, c)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        return [(pivot_columns(self.unflattened(chunks[0]), run, rank_only=True) < self._shape.columns).sum(axis=1)]
+        return [_ranks(self.unflattened(chunks[0]), run)]
 
 
 def _cramer(system: Array, run: Run) -> Array:
     """For square [a | b]: adj(a) b, and below it a row that holds det(a)."""
     a, b = system[:, :, : system.shape[1]], system[:, :, system.shape[1] :]
-    last = np.repeat(_determinants(a, run)[:, None, None], b.shape[2], axis=2)
+    last = np.repeat(determinants(a, run)[:, None, None], b.shape[2], axis=2)
     return np.concatenate([matmul(_adjugates(a, run), b, run), last], axis=1)
 
 
@@ -177,9 +174,7 @@ class SolveJob(_PolynomialJob):
         system, pivots = np.concatenate([a, b], axis=2), pivot_columns(a, run)
         rank, trailing = (pivots < n).sum(axis=1), [None] * len(self._lengths)
         solvable, short = np.ones(count, bool), rank < a.shape[1]
-        solvable[short] = (pivot_columns(system[short], run, rank_only=True) < system.shape[2]).sum(axis=1) == rank[
-            short
-        ]
+        solvable[short] = _ranks(system[short], run) == rank[short]
         pieces: list[Any] = [(EVERY, [np.zeros((count, n + 1, b.shape[2], *self._lengths), np.int64)])]
         for r in np.unique(rank[solvable]).tolist():
             members = np.flatnonzero(solvable & (rank == r))

@@ -22,6 +22,10 @@ def _as_expression(value: Any) -> Any:
     return value.as_expr() if type(value).__name__ in ("Poly", "PurePoly", "PolyElement") else value
 
 
+def _is_univariate(value: Any) -> bool:
+    return library_of(value) == "flint" and "mpoly" not in type(value).__name__
+
+
 def fraction_of(coefficient: Any) -> int | Fraction:
     if type(coefficient) is not flint.fmpq:
         return int(coefficient)
@@ -78,17 +82,10 @@ class Kind:
     def __init__(self, entries: Iterable[Any], modulus: int | None) -> None:
         polynomials = list(filter(is_polynomial, entries))
         self._example, self._library = polynomials[0], library_of(polynomials[0])
-        self._univariate = self._library == "flint" and "mpoly" not in type(self._example).__name__
-        if other := next(
-            (
-                x
-                for x in polynomials
-                if library_of(x) != self._library
-                or ("mpoly" in type(x).__name__) != ("mpoly" in type(self._example).__name__)
-            ),
-            None,
-        ):
-            raise TypeError(f"entries mix the types {type(self._example).__name__} and {type(other).__name__}")
+        self._univariate = _is_univariate(self._example)
+        for other in polynomials:
+            if (library_of(other), _is_univariate(other)) != (self._library, self._univariate):
+                raise TypeError(f"entries mix the types {type(self._example).__name__} and {type(other).__name__}")
         moduli = {*map(modulus_of_entry, polynomials), modulus} - {None}
         if len(moduli) > 1:
             raise ValueError(f"the entries and the call name different moduli: {shown(sorted(moduli))}")  # type: ignore[type-var]

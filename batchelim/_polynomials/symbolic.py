@@ -154,53 +154,76 @@ class _Solve(_SymbolicJob):
 
 class _ReferenceJob(_SymbolicJob):
     has_dense = False
+    name: str
 
-    def __init__(self, name: str, kind: Kind, options: Options, a: Stack, **own: Any) -> None:
+    def __init__(self, kind: Kind, options: Options, a: Stack) -> None:
         if options.on_gpu:
-            raise no_kernel(f"{name} of polynomials")
-        require_field(options, name)
-        if name != "echelon" and kind.ring.variables > 1:
-            raise ValueError(f"{name} needs polynomials in one variable, not in {', '.join(map(str, kind.symbols))}")
+            raise no_kernel(f"{self.name} of polynomials")
+        require_field(options, self.name)
         super().__init__(kind, options, a)
-        self._name, self._own = name, own
 
-    def _euclidean(self) -> tuple[reference.EuclideanDomain, Callable[[Any], Any]]:
-        p = self.ring.field
-        make = flint.fmpq_poly if p is None else flint.fmpz_mod_poly_ctx(p)
 
-        def inward(x: Any) -> Any:
+class _Echelon(_ReferenceJob):
+    name = "echelon"
+
+    def __init__(self, kind: Kind, options: Options, a: Stack, method: str, reduced: bool = False) -> None:
+        super().__init__(kind, options, a)
+        self._method, self._reduced = method, reduced
+
+    def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
+        entries, *counts = echelon_parts(chunks[0], self.ring.domain, self._method, self._reduced, run)
+        return self.answer(entries, *chunks[0].shape), *counts
+
+
+class _EuclideanJob(_ReferenceJob):
+    def __init__(self, kind: Kind, options: Options, a: Stack, transform: bool = False, style: str = "row") -> None:
+        super().__init__(kind, options, a)
+        if kind.ring.variables > 1:
+            raise ValueError(
+                f"{self.name} needs polynomials in one variable, not in {', '.join(map(str, kind.symbols))}"
+            )
+        self.transform, self.style = transform, style
+
+    def forms(self, function: Callable[..., Any], a: Array) -> list[Any]:
+        make = flint.fmpq_poly if self.ring.field is None else flint.fmpz_mod_poly_ctx(self.ring.field)
+        domain = reference.EuclideanDomain(
+            make([]), make([1]), lambda x, y: x // y, unit=lambda x: make([1 / x.leading_coefficient()])
+        )
+
+        def univariate(x: Any) -> Any:
             terms = x.to_dict()
             return make([terms.get((k,), 0) for k in range(x.total_degree() + 1)])
 
-        return reference.EuclideanDomain(
-            make([]), make([1]), lambda x, y: x // y, unit=lambda x: make([1 / x.leading_coefficient()])
-        ), inward
+        return [function([list(map(univariate, row)) for row in rows], domain) for rows in a.tolist()]
+
+    def part(self, matrices: list[Any], *shape: int) -> Array:
+        terms = (enumerate(map(fraction_of, x.coeffs())) for rows in matrices for row in rows for x in row)
+        return self.answer((self.ring.from_terms(((k,), c) for k, c in each) for each in terms), len(matrices), *shape)
+
+
+class _Hermite(_EuclideanJob):
+    name = "hermite_form"
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        (a,), own = chunks, self._own
-        if self._name == "echelon":
-            entries, *counts = echelon_parts(a, self.ring.domain, own["method"], own.get("reduced", False), run)
-            return self.answer(entries, *a.shape), *counts
-        (domain, inward), axes = self._euclidean(), (0, 2, 1) if own.get("style") == "column" else (0, 1, 2)
-        a = a.transpose(axes)
-        (count, m, n), members = a.shape, [[list(map(inward, row)) for row in rows] for rows in a.tolist()]
+        axes = (0, 2, 1) if self.style == "column" else (0, 1, 2)
+        a = chunks[0].transpose(axes)
+        forms, (m, n) = self.forms(reference.hermite_form, a), a.shape[1:]
+        h, *transforms = (
+            self.part([form[k] for form in forms], m, m if k else n).transpose(axes)
+            for k in range(3 if self.transform else 1)
+        )
+        return h, np.array([len(form.pivots) for form in forms], np.int64), *transforms
 
-        def part(matrices: Any, *shape: int) -> Array:
-            terms = (enumerate(map(fraction_of, x.coeffs())) for rows in matrices for row in rows for x in row)
-            return self.answer((self.ring.from_terms(((k,), c) for k, c in each) for each in terms), count, *shape)
 
-        if self._name == "smith_form":
-            smith = [reference.smith_form(rows, domain) for rows in members]
-            parts = [
-                part(([x.diagonal] for x in smith), min(m, n)),
-                part((x.u for x in smith), m, m),
-                part((x.v for x in smith), n, n),
-            ]
-            return parts if own.get("transform") else parts[:1]
-        forms = [reference.hermite_form(rows, domain) for rows in members]
-        h, u, inverse = (part((form[k] for form in forms), m, n if k == 0 else m).transpose(axes) for k in range(3))
-        parts = [h, np.array([len(form.pivots) for form in forms], np.int64), u, inverse]
-        return parts if own.get("transform") else parts[:2]
+class _Smith(_EuclideanJob):
+    name = "smith_form"
+
+    def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
+        forms, m, n = self.forms(reference.smith_form, chunks[0]), self.rows, self.columns
+        diagonal = self.part([[form.diagonal] for form in forms], min(m, n))
+        if not self.transform:
+            return [diagonal]
+        return diagonal, self.part([form.u for form in forms], m, m), self.part([form.v for form in forms], n, n)
 
 
 _JOBS: dict[str, tuple[Any, Any]] = {
@@ -211,9 +234,9 @@ _JOBS: dict[str, tuple[Any, Any]] = {
     "maximal_minors": (_Minors, None),
     "solve": (_Solve, Solution),
     "inv": (_Solve, Solution),
-    "echelon": (partial(_ReferenceJob, "echelon"), Echelon),
-    "hermite_form": (partial(_ReferenceJob, "hermite_form"), Hermite),
-    "smith_form": (partial(_ReferenceJob, "smith_form"), Smith),
+    "echelon": (_Echelon, Echelon),
+    "hermite_form": (_Hermite, Hermite),
+    "smith_form": (_Smith, Smith),
 }
 
 
