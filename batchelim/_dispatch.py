@@ -45,7 +45,7 @@ def described(function: Callable[..., Any], arguments: tuple[Any, ...], keywords
 def operation(describe: Callable[Arguments, Call]) -> Callable[Arguments, Any]:
     """Turn a function that describes a call into one that runs it, and let `explain` find the description."""
 
-    shortcut = SHORTCUTS.get(describe.__name__) if describe.__module__.endswith("._linalg") else None
+    shortcut = None if describe.__module__.endswith(".poly") else SHORTCUTS.get(describe.__name__)
 
     @wraps(describe)
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:

@@ -120,13 +120,13 @@ def as_fraction(numerators: Array, minors: Array, run: Run) -> tuple[Array, Arra
 
 def kernel_rows(found: Eliminated, columns: int, unit: Array) -> Array:
     """From a reduced form whose pivots are `unit`: minus a kernel vector for each free column, padded with zeros."""
-    pivots, nullity = pivots_of(found), columns - found.rank
+    pivots, nullity, minus_unit = pivots_of(found), columns - found.rank, negative(unit)
     free = np.argsort(_is_pivot(pivots, columns), axis=1, kind="stable")[:, : nullity.max(initial=0)]
     # The spare last column takes what belongs to no pivot.
-    basis = np.zeros((*free.shape, columns + 1), np.promote_types(found.matrix.dtype, unit.dtype))
+    basis = np.zeros((*free.shape, columns + 1), np.promote_types(found.matrix.dtype, minus_unit.dtype))
     values = np.take_along_axis(found.matrix[:, : pivots.shape[1]], free[:, None, :], axis=2)
     np.put_along_axis(basis, pivots[:, None, :], values.swapaxes(1, 2), axis=2)
-    np.put_along_axis(basis, free[:, :, None], negative(unit)[:, None, None], axis=2)
+    np.put_along_axis(basis, free[:, :, None], minus_unit[:, None, None], axis=2)
     basis[np.arange(free.shape[1]) >= nullity[:, None]] = 0
     return narrowed(basis[:, :, :columns])
 

@@ -174,16 +174,16 @@ def _words_first(
     return gather(len(a), [(EVERY, [forms]), *((failed[members], parts) for members, parts in large(a[failed]))])[0]
 
 
-def _hermite_in_words(a: Array) -> tuple[Array, Array]:
+def hermite_in_words(a: Array) -> tuple[Array, Array]:
     (count, m, n), (words, done) = a.shape, as_words(a)
     h = np.array(words, order="C")
     if a.size:
-        cpu.lattices.hermite(h.reshape(count, m * n), m, n, np.empty(m, np.int64), done)
+        cpu.lattices.hermite(h.reshape(count, m * n), m, n, np.empty((3, m), np.int64), done)
     return h, done
 
 
 def hermite(a: Array, run: Run) -> Array:
-    return _words_first(a, _hermite_in_words, partial(_large_hermite, run=run), a.shape[1:])
+    return _words_first(a, hermite_in_words, partial(_large_hermite, run=run), a.shape[1:])
 
 
 def _smith_modulo(a: Array, moduli: list[int], rank: int, run: Run) -> Array:
@@ -213,7 +213,7 @@ def smith_in_words(a: Array, transform: bool) -> tuple[list[Array], Array]:
     (count, m, n), (words, done) = a.shape, as_words(a)
     whole = bordered(words, transform)
     if a.size:
-        cpu.lattices.smith(whole.reshape(count, -1), m, n, *whole.shape[1:], np.empty(m + n, np.int64), done)
+        cpu.lattices.smith(whole.reshape(count, -1), m, n, *whole.shape[1:], np.empty((3, m + n), np.int64), done)
     return smith_parts(whole, m, n, transform), done
 
 

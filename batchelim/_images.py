@@ -73,7 +73,7 @@ def _if_nonsingular(task: Task, route: Route, moduli: tuple[int, ...], a: Array,
     found = Eliminated.generic(task, minor, matrix)
     if task.form == DET or minor.all():
         return found
-    found, members = found._replace(trace=found.trace.copy()), np.flatnonzero(~minor.all(axis=0))
+    found, members = found._replace(trace=np.zeros(found.trace.shape, np.int32)), np.flatnonzero(~minor.all(axis=0))
     general = modulo_primes(task, len(members), route, run.options, singular=True)
     again = _on_cpu(task, general, moduli, a[members], pick(b, members), run)
     primes, places = np.nonzero(minor[:, members] == 0)

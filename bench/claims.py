@@ -1,4 +1,4 @@
-"""Figures beyond the workloads: start-up, scaling, interrupts, memory, files, Dask and timetables."""
+"""Figures beyond the workloads: start-up, single calls, scaling, interrupts, memory, files, Dask and timetables."""
 
 import argparse
 import os
@@ -8,12 +8,14 @@ import sys
 import tempfile
 import timeit
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import batchelim as be
 from batchelim._bench.timing import seconds_for
+from batchelim._shortcuts import SHORTCUTS
 
 from .workloads import entries
 
@@ -47,10 +49,17 @@ def startup() -> None:
     with tempfile.TemporaryDirectory() as cache:
         cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
     print(f"first det of 10^5 8 x 8: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s with a warm one")
-    for name, n in ("det", 2), ("det", 4), ("det", 8), ("rank", 4), ("inv", 4), ("rref", 4), ("smith_form", 4):
-        a, function = entries(100, (n, n)), getattr(be, name)
-        seconds = statistics.median(timeit.repeat(lambda: function(a), number=100, repeat=15)) / 100  # noqa: B023
-        print(f"{name} of one {n} x {n}: {seconds * 1e6:.0f} us")
+
+
+def singles() -> None:
+    for n in 4, 8:
+        a = entries(100, (n, n))
+        rest = {"solve": [a[0]], "solution_set": [a[0]], "minors": [2], "principal_minors": [2], "howell_form": [60]}
+        for name in *SHORTCUTS, "howell_form", "solution_set":
+            call = partial(getattr(be, name), a, *rest.get(name, []))
+            print(
+                f"{name} of one {n} x {n}: {statistics.median(timeit.repeat(call, number=100, repeat=15)) * 1e4:.0f} us"
+            )
 
 
 def scaling() -> None:
@@ -142,7 +151,8 @@ def timetables() -> None:
 
 def main() -> None:
     parts = {
-        function.__name__: function for function in (startup, scaling, interrupts, memory, files, dask, timetables)
+        function.__name__: function
+        for function in (startup, singles, scaling, interrupts, memory, files, dask, timetables)
     }
     parser = argparse.ArgumentParser(prog="python -m bench.claims", description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)

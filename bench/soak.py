@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections import Counter
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import flint
@@ -12,6 +12,7 @@ import numpy as np
 import batchelim as be
 import batchelim_ref as ref
 from batchelim._bench.peers import flint_matrices, pari_matrices, peers_for
+from batchelim._shortcuts import SHORTCUTS
 from batchelim._thresholds import LIMITS, Thresholds
 
 from .sweep import long_entries
@@ -77,6 +78,17 @@ def agrees_otherwise(operation: str, a: np.ndarray, b: np.ndarray, modulus: Any,
     return found == [ref.congruences_by_gauss(x, y, modulus) for x, y in zip(rows, b[:, :, 0].tolist())]
 
 
+def agrees_alone(operation: str, operands: tuple[np.ndarray, ...], modulus: Any) -> bool:
+    """One matrix takes a shortcut, and must get what the planner gives it, which naming a device enforces."""
+
+    def parts(member: tuple[np.ndarray, ...], **keywords: Any) -> list:
+        order = [min(*member[0].shape, 3)] * (operation == "minors")
+        found = getattr(be, operation)(*member, *order, modulus=modulus, **keywords)
+        return [np.asarray(part).tolist() for part in getattr(found, "__dict__", {"": found}).values()]
+
+    return all(parts(member) == parts(member, device="cpu") for member in islice(zip(*operands), 8))
+
+
 def trial(seed: int) -> tuple[str, int]:
     """One stack, all of whose answers are compared."""
     rng = np.random.default_rng(seed)
@@ -105,13 +117,15 @@ def trial(seed: int) -> tuple[str, int]:
     members = 1 + int(rng.integers((10**6 if quick else 10**4 if operation in WITH_PEERS else 3000) // (n * n + 8)))
     members = one_of([members, members, 1 + members % 12])  # small calls take shortcuts
     a, b = stack_for(rng, members, m, n), stack_for(rng, members, m, 1)
+    operands = (a, b) if operation == "solve" else (a,)
     if operation in WITH_PEERS:
-        operands = (a, b) if operation == "solve" else (a,)
         found = getattr(be, operation)(*operands, modulus=modulus, **({} if method == "auto" else {"method": method}))
         peers = peers_for(operation, a, b if operation == "solve" else None, modulus, members, pari_sample=50)
         agrees = all(peer.agrees(found, peer.run()) for peer in peers)
     else:
         agrees = agrees_otherwise(operation, a, b, modulus, method)
+    if operation in SHORTCUTS:
+        agrees &= agrees_alone(operation, operands, None if operation == "hermite_form" else modulus)
     if not agrees:
         raise AssertionError(f"seed {seed}: {operation} of {a.shape} by {method} modulo {modulus} disagrees")
     return operation + " with tiny primes" * LIMITS.tiny_primes, members

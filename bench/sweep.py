@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 import batchelim as be
 from batchelim._bench.peers import flint_matrices, same_numbers
 from batchelim._bench.timing import Peer, compare
+from batchelim._thresholds import LIMITS
 
 from .workloads import entries
 
@@ -47,6 +48,8 @@ def main() -> None:
     axes = ["size", "count", "bits", "kind"]
     parser = argparse.ArgumentParser(prog="python -m bench.sweep", description=__doc__)
     parser.add_argument("--axes", nargs="+", choices=axes, default=axes)
+    for _ in range(LIMITS.python_calls):  # a process's first small calls stay in Python
+        be.det([[1]])
     with threadpool_limits(1):
         for axis in parser.parse_args().axes:
             for name, operation, a, modulus in cases(axis):

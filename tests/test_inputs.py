@@ -2,12 +2,13 @@
 
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 
 import batchelim as be
 import batchelim_ref as ref
-from cases import check_det, check_rank, mixed_stack
+from cases import check_all, check_det, check_rank, mixed_stack
 
 STACK = mixed_stack(5, 5, bits=2, count=24).astype(np.int64) + 4
 DETS = [ref.det(x) for x in STACK.tolist()]
@@ -155,3 +156,18 @@ def test_mismatched_systems_show_both_shapes():
 def test_composite_modulus_points_elsewhere(function):
     with pytest.raises(ValueError, match=r"60 is composite.*howell_form"):
         function([[1]], modulus=60)
+
+
+@pytest.mark.parametrize("planned", ["python", "kernels"])
+def test_values_at_the_ends_of_int64(request, planned):
+    """-2^63 has no negative in int64. Each member goes alone, so that no neighbour turns the arrays to objects."""
+    if planned == "kernels":
+        request.getfixturevalue("limits")
+    assert be.nullspace([[-(2**63), -1]], method="bareiss").basis.tolist() == [[-1, 2**63]]
+    rng, values = np.random.default_rng(0), [-(2**63), 2**63 - 1, -(2**62), 2**32, -(2**31), 2, 1, -1, 0, 0, 0]
+    for shape in [(1, 1), (1, 2), (2, 1), (2, 2), (2, 2), (2, 3), (3, 3)] * 12:
+        a = rng.choice(np.array(values), (1, *shape)).astype(object)
+        check_all(a, threads=1)
+        other = flint.fmpz_mat(a[0].tolist())
+        assert be.hermite_form(a).h[0].tolist() == other.hnf().tolist()
+        assert be.smith_form(a).diagonal[0].tolist() == np.diagonal(other.snf().tolist()).tolist()

@@ -12,6 +12,7 @@ from scipy.linalg import hadamard
 
 import batchelim as be
 import batchelim_ref as ref
+from batchelim._hermite import hermite_in_words
 from cases import SHAPES, assert_narrow, mixed_stack, random_stack, right_sides
 
 TWO_PRIMES = sympy.nextprime(2**199) * sympy.nextprime(2**200)
@@ -228,3 +229,21 @@ def test_reference_over_z_and_polynomials():
                     for route in (ref.congruences_by_gauss, ref.congruences_by_hermite, ref.congruences_by_smith)
                 ]
                 assert routes == [ref.congruences_by_remainders(a, b, factors, domain)] * 3
+
+
+@pytest.mark.parametrize(("shape", "bits"), [((2, 3), 29), ((3, 3), 19), ((4, 6), 13), ((8, 8), 6), ((12, 16), 3)])
+def test_hermite_forms_whose_partial_sums_outgrow_a_word(shape, bits):
+    stack = np.concatenate([random_stack((40, *shape), bits + more, seed=more) for more in range(4)])
+    forms, done = hermite_in_words(stack.astype(np.int64))
+    assert done[:40].all()
+    assert forms[done].tolist() == [flint.fmpz_mat(a).hnf().tolist() for a in stack[done].tolist()]
+
+
+def test_hermite_reduction_at_the_ends_of_its_range():
+    """Triangles need no step but the reduction by lower rows."""
+    rng, values = np.random.default_rng(0), np.array([2**62 - 1, -(2**62), 2**61 + 1, 2**31, -(2**40), 3, 2, 1, -1])
+    stack = np.triu(rng.choice(values, (3000, 4, 4)))[:, :3]
+    stack[::2, :, 3] = 0
+    forms, done = hermite_in_words(stack)
+    assert 0 < done.sum() < len(done)
+    assert forms[done].tolist() == [flint.fmpz_mat(a).hnf().tolist() for a in stack[done].tolist()]

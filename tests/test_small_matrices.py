@@ -1,7 +1,9 @@
 """The closed formulas, and the shortcuts that small calls take past the planner."""
 
+import dataclasses
 import math
 import random
+from functools import partial
 from itertools import product
 
 import flint
@@ -10,7 +12,7 @@ import pytest
 from scipy.linalg import hadamard
 
 import batchelim as be
-from batchelim import _bounds, _shortcuts
+from batchelim import _bounds, _dispatch, _shortcuts
 from batchelim._thresholds import LIMITS
 from batchelim_kernels import cpu
 from cases import (
@@ -115,12 +117,15 @@ def test_shortcuts_on_small_stacks(shortcuts, modulus):
 
 
 def parts(result):
-    fields = (
-        [result.numerator, result.denominator, result.solvable, result.unique]
-        if isinstance(result, be.Solution)
-        else [result]
-    )
-    return [(type(x), getattr(x, "dtype", None), np.asarray(x).tolist()) for x in fields]
+    fields = vars(result).values() if dataclasses.is_dataclass(result) else [result]
+    return [(type(x), getattr(x, "dtype", None), np.shape(x), np.asarray(x).tolist()) for x in fields]
+
+
+def outcome(function, *arguments, **keywords):
+    try:
+        return parts(function(*arguments, **keywords))
+    except (TypeError, ValueError) as error:
+        return repr(error)
 
 
 @pytest.mark.parametrize("modulus", [None, 7, 26, 2**61 - 1])
@@ -137,7 +142,27 @@ def test_shortcuts_answer_as_the_planner_does(shortcuts, modulus):
                 assert parts(function(*arguments, modulus=modulus)) == parts(planned)
 
 
+@pytest.mark.parametrize("modulus", [None, 2, 7, 26, 2**63 - 25])
+def test_shortcuts_for_any_shape_and_rank(monkeypatch, modulus):
+    """Entry lengths lie on both sides of each kernel's overflow. Refusals are the planner's too."""
+    monkeypatch.setattr(LIMITS, "python_calls", 0)
+    for (m, n), bits in product([(1, 1), (2, 2), (4, 4), (3, 5), (5, 3), (1, 4)], [1, 4, 15, 20, 31, 58]):
+        stack = mixed_stack(m, n, bits).astype(np.int64)
+        stack[-1, 0, 0], stack[-2, :, n // 2] = -(2**63), stack[-2, :, 0]
+        for a in *stack, stack[0].tolist(), np.asfortranarray(stack[0]), stack[0] > 0, stack[:5]:
+            before = np.array(a)
+            calls = [(name,) for name, (count, _) in _shortcuts.SHORTCUTS.items() if count == 1]
+            calls += product(["minors", "principal_minors"], [0, 2, 3, True])
+            for name, *rest in [*calls, ("solve", before[..., -2:]), ("solve", stack[0, :, 0])]:
+                function = partial(getattr(be, name), a, *rest, modulus=modulus)
+                assert outcome(function) == outcome(function, device="cpu"), (name, a)
+            assert np.array_equal(a, before)
+
+
 def test_shortcuts_are_taken(monkeypatch):
     monkeypatch.setattr(LIMITS, "python_calls", 0)
-    for shortcut, modulus in product(_shortcuts.SHORTCUTS.values(), [None, 7]):
-        assert _shortcuts.answer(shortcut, ([[2, 1], [1, 3]],) * shortcut[0], {"modulus": modulus}) is not None
+    monkeypatch.setattr(_dispatch, "described", None)
+    a = [[2, 1], [1, 3]]
+    for name, (count, _) in _shortcuts.SHORTCUTS.items():
+        for modulus in [None] if name.endswith("_form") else [None, 7]:
+            assert getattr(be, name)(*(a, a if name == "solve" else 2)[:count], modulus=modulus) is not None

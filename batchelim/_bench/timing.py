@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 _PACKAGES = ("batchelim", "numpy", "numba", "python-flint", "cypari", "sympy", "numba-cuda")
+_LEAST_SECONDS = 1e-3
 
 
 class Peer(NamedTuple):
@@ -30,11 +31,12 @@ class Timing(NamedTuple):
 
 
 def seconds_for(work: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    kept = work()  # freeing a result is no part of computing it
-    elapsed = time.perf_counter() - start
-    del kept
-    return elapsed
+    """A short call is repeated for a millisecond, since alone it would meet caches that the other side has filled."""
+    kept, start = [], time.perf_counter()  # freeing a result is no part of computing it
+    while True:
+        kept.append(work())
+        if (elapsed := time.perf_counter() - start) >= _LEAST_SECONDS:
+            return elapsed / len(kept)
 
 
 def compare(ours: Callable[[], Any], count: int, peers: list[Peer], rounds: int = 7) -> Timing:

@@ -9,9 +9,11 @@ from numba.extending import intrinsic
 from ..forms import Array
 from .jit import helper, inline, kernel
 from .vectors import I64, Value, emits
+from .words import multiply_add_wide
 
 LARGEST = 2**62
 u64 = np.uint64
+_PIVOT, _TIMES, _LINE = range(3)  # the rows of `scratch`, each as long as the larger side
 
 
 @intrinsic
@@ -26,17 +28,61 @@ def _minus_product(_: Any, x: Value, q: Value, y: Value) -> Value:
 
 
 @inline
+def _outside(x: int) -> np.int64:
+    """Negative just if x lies outside [-2^62, 2^62). The sum is unsigned, since Numba assumes that signed ones fit."""
+    return np.int64(u64(x) + u64(LARGEST))
+
+
+@inline
 def _subtract(w: Array, target: int, source: int, count: int, step: int, times: int) -> bool:
     """False if an entry leaves [-2^62, 2^62). A difference that wraps lands outside that range too."""
     spread = 0
     for _ in range(count):
         w[u64(target)] = value = _minus_product(w[u64(target)], times, w[u64(source)])
-        spread, target, source = spread | (value + LARGEST), target + step, source + step
+        spread, target, source = spread | _outside(value), target + step, source + step
     return spread >= 0
 
 
+@inline
+def _divided(high: int, low: int, pivot: int) -> tuple[int, int]:
+    """The floor quotient and remainder of two words. A quotient beyond 2^61 may come back as 2^62."""
+    quotient = 0
+    while high != low >> 63:  # floats only choose the steps, and the second one is enough
+        estimate = (high * 2.0**64 + u64(low)) / pivot
+        if abs(estimate) >= LARGEST / 2:
+            return LARGEST, 0
+        high, low = multiply_add_wide(-np.int64(estimate), pivot, high, low)
+        quotient += np.int64(estimate)  # type: ignore[assignment]
+    return (quotient, low) if u64(low) < u64(pivot) else (quotient + low // pivot, low % pivot)
+
+
+@inline
+def _reduce_upward(w: Array, rank: int, apart: int, length: int, step: int, scratch: Array) -> bool:
+    """Reduce each line by those below it. Partial sums are far longer than the result, so they get two words."""
+    for i in range(rank - 2, -1, -1):
+        below, terms = i + 1, 0
+        for j in range(scratch[_PIVOT, below], length):
+            at, pivot = u64(i * apart + j * step), 0
+            if below < rank and scratch[_PIVOT, below] == j:
+                pivot, below = w[u64(below * apart + j * step)], below + 1
+            high, low, spread = w[at] >> 63, w[at], 0
+            for t in range(terms * (pivot != 1)):  # only zeros lie above a pivot of 1
+                high, low = multiply_add_wide(scratch[_TIMES, t], w[u64(scratch[_LINE, t] + j * step)], high, low)
+                spread |= _outside(high)
+            if pivot:
+                times, low = (low, 0) if pivot == 1 else _divided(high, low, pivot)
+                scratch[_TIMES, terms], scratch[_LINE, terms] = -times, (below - 1) * apart
+                terms, spread = terms + (times != 0), spread | _outside(times)
+            elif high != low >> 63:
+                return False
+            if spread | _outside(low) < 0:
+                return False
+            w[at] = low
+    return True
+
+
 @helper
-def _hermite(w: Array, lines: int, apart: int, length: int, step: int, pivots: Array) -> bool:
+def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: Array) -> bool:
     """Euclid's algorithm on a whole column at once: its least entry reduces all the others, which keeps growth low."""
     k = 0
     for j in range(length):
@@ -64,27 +110,20 @@ def _hermite(w: Array, lines: int, apart: int, length: int, step: int, pivots: A
             value = w[u64(pivot + at * step)]
             w[u64(pivot + at * step)] = w[u64(top + at * step)]
             w[u64(top + at * step)] = sign * value
-        pivots[k], k = j, k + 1
-    for i in range(k - 2, -1, -1):
-        for below in range(i + 1, k):
-            at, pivot = i * apart + pivots[below] * step, below * apart + pivots[below] * step
-            if u64(w[u64(at)]) >= u64(w[u64(pivot)]):
-                times = w[u64(at)] if w[u64(pivot)] == 1 else w[u64(at)] // w[u64(pivot)]
-                if not _subtract(w, at, pivot, length - pivots[below], step, times):
-                    return False
-    return True
+        scratch[_PIVOT, k], k = j, k + 1
+    return _reduce_upward(w, k, apart, length, step, scratch)
 
 
 @kernel
-def hermite(w: Array, m: int, n: int, pivots: Array, done: Array) -> None:
+def hermite(w: Array, m: int, n: int, scratch: Array, done: Array) -> None:
     """In place, on members (count, m * n) within [-2^62, 2^62) for which `done` starts as true."""
     for k in range(len(w)):
-        done[k] = done[k] and _hermite(w[k], m, n, n, 1, pivots)
+        done[k] = done[k] and _hermite(w[k], m, n, n, 1, scratch)
 
 
 @helper
-def _smith(w: Array, m: int, n: int, height: int, width: int, pivots: Array) -> bool:
-    while _hermite(w, m, width, width, 1, pivots) and _hermite(w, n, 1, height, width, pivots):
+def _smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array) -> bool:
+    while _hermite(w, m, width, width, 1, scratch) and _hermite(w, n, 1, height, width, scratch):
         diagonal, failing = True, 0
         for i in range(1, min(m, n)):
             for j in range(i):
@@ -99,10 +138,10 @@ def _smith(w: Array, m: int, n: int, height: int, width: int, pivots: Array) -> 
 
 
 @kernel
-def smith(w: Array, m: int, n: int, height: int, width: int, pivots: Array, done: Array) -> None:
+def smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array, done: Array) -> None:
     """Like `hermite`, for the first m x n of height x width members, whose other rows and columns are carried along."""
     for k in range(len(w)):
-        done[k] = done[k] and _smith(w[k], m, n, height, width, pivots)
+        done[k] = done[k] and _smith(w[k], m, n, height, width, scratch)
 
 
 @inline
