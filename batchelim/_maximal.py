@@ -108,7 +108,13 @@ def _expanded(a: Array, scales: Array, moduli: tuple[int, ...], run: Run) -> Arr
     if run.options.on_gpu:
         return _gpu.expanded(a, scales, moduli, run)
     arithmetic = _bounds.lane_arithmetic(max(moduli), a.shape[2]) if moduli else "exact"
-    return cpu.expansion.maximal_minors(cpu.fields.moduli_for(arithmetic, moduli), a, scales, LIMITS.tile_bytes)
+    tables = cpu.fields.moduli_for(arithmetic, moduli)
+    if (
+        scales.size >= LIMITS.stack_expansion_pairs
+        and 0 < _expansion_terms(*a.shape[2:]) <= LIMITS.stack_expansion_terms
+    ):
+        return cpu.stack_expansion.maximal_minors(tables, a, scales)
+    return cpu.expansion.maximal_minors(tables, a, scales, LIMITS.tile_bytes)
 
 
 def _images(shape: Shape, route: Route, moduli: tuple[int, ...], a: Array, run: Run) -> Array:

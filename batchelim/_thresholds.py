@@ -69,6 +69,9 @@ class Thresholds:
     crt_primes: int = 1024
     # The smaller minors that a block of this many is expanded from stay in the cache.
     minors_block: int = 2**18
+    # This many matrices repay a table of all their expansion's terms, if it is short enough for the cache.
+    stack_expansion_pairs: int = 64
+    stack_expansion_terms: int = 2**16
     # Assembling a kernel basis costs this many terms of expansion an entry.
     kernel_basis_weight: int = 30
     # With this many polynomials a point, multiplying by the inverse Vandermonde matrix beats Newton's scheme.

@@ -24,8 +24,9 @@ from cases import check_minors, domain_of, fraction_stack, mixed_stack
     ],
 )
 @pytest.mark.parametrize("weight", [0, 30])
-def test_every_order_and_route(limits, bits, modulus, weight):
-    limits.kernel_basis_weight = weight
+@pytest.mark.parametrize("stack_pairs", [1, math.inf])
+def test_every_order_and_route(limits, bits, modulus, weight, stack_pairs):
+    limits.kernel_basis_weight, limits.stack_expansion_pairs = weight, stack_pairs
     for shape in (1, 1), (2, 9), (5, 7), (7, 4), (5, 5):
         stack = mixed_stack(*shape, bits, count=7)
         for k in range(min(shape) + 1):

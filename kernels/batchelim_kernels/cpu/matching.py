@@ -12,6 +12,11 @@ _PASSES = 8  # over a matrix, after which it is not sparse enough for the search
 def _matching_exceeds(a: Array, rank: int, row_of: Array, column_of: Array, reached_from: Array, queue: Array) -> bool:
     """Augmenting paths, breadth first. Columns that a failed search reached are of no use to later ones."""
     (m, n), matched, budget = a.shape, 0, _PASSES * len(a)
+    diagonal = 0
+    for j in range(min(m, n)):
+        diagonal += a[j, j] != 0
+    if diagonal > rank:
+        return True
     for j in range(n):
         row_of[j] = reached_from[j] = -1
     for start in range(m):
