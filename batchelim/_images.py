@@ -67,13 +67,16 @@ def _if_nonsingular(task: Task, route: Route, moduli: tuple[int, ...], a: Array,
     tables, words = cpu.fields.moduli_for(route.arithmetic, moduli), [as_words(x, route, moduli) for x in (a, b)]
     if route.kernel == "strips":
         minor, matrix = cpu.strips.eliminate(task, tables, *words)
+    elif route.kernel == "cramer" and (solved := cpu.cramer.solve(tables, *words)):
+        minor, matrix = solved
     else:
         tuning = cpu.condensation.Tuning(LIMITS.condensation_bytes, LIMITS.condensation_tail, LIMITS.condensation_panel)
         minor, matrix = cpu.condensation.eliminate(task, tables, *words, shares_first_step(task, route, len(a)), tuning)
     found = Eliminated.generic(task, minor, matrix)
     if task.form == DET or minor.all():
         return found
-    found, members = found._replace(trace=np.zeros(found.trace.shape, np.int32)), np.flatnonzero(~minor.all(axis=0))
+    members = np.flatnonzero(~minor.all(axis=0))
+    found = found._replace(trace=np.zeros(found.trace.shape, np.int8 if task.rows < 128 else np.int32))  # mostly unused
     general = modulo_primes(task, len(members), route, run.options, singular=True)
     again = _on_cpu(task, general, moduli, a[members], pick(b, members), run)
     primes, places = np.nonzero(minor[:, members] == 0)
@@ -131,7 +134,7 @@ def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array
 def _on_cpu(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
     if route.kernel == "dichotomy":
         return _by_dichotomy(task, route, moduli, a, b, run)
-    if route.kernel in ("condensation", "strips"):
+    if route.kernel in ("condensation", "strips", "cramer"):
         return _if_nonsingular(task, route, moduli, a, b, run)
     if route.kernel == "bits":
         return cpu.bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))

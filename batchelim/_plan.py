@@ -72,8 +72,9 @@ def _wants_dichotomy(task: Task, pairs: int, arithmetic: str, options: Options) 
     return task.steps >= (LIMITS.dichotomy_steps if pairs > _LANES // 2 else LIMITS.dichotomy_steps_unfilled)
 
 
-def _for_nonsingular(task: Task, pairs: int, arithmetic: str, prime: int) -> str | None:
+def _for_nonsingular(task: Task, pairs: int, route: Route) -> str | None:
     """A kernel that is faster than the general ones, but gives no more than a zero for a singular matrix."""
+    arithmetic, prime, in_field = route.arithmetic, route.limit or route.moduli[0], not route.limit
     if not (task.form == DET or (task.form == SOLVED and task.rows == task.columns and task.extra > 0)):
         return None
     if arithmetic != "word" and task.steps >= (
@@ -82,6 +83,9 @@ def _for_nonsingular(task: Task, pairs: int, arithmetic: str, prime: int) -> str
         return "strips" if task.steps <= LIMITS.strip_steps_most or arithmetic == "wide" else None
     if arithmetic == "word" and task.steps > LIMITS.condensation_steps_words:
         return None
+    unrolled = task.monic and task.extra == 1 and 1 < task.steps <= LIMITS.cramer_steps and arithmetic != "word"
+    if unrolled and in_field and pairs >= LIMITS.cramer_members and prime >= LIMITS.cramer_prime:
+        return "cramer"
     return "condensation" if task.form == DET or prime >= LIMITS.condensation_prime else None
 
 
@@ -91,7 +95,7 @@ def modulo_primes(task: Task, count: int, route: Route, options: Options, singul
     if task.form == CHARPOLY:
         return route._replace(kernel="hessenberg")
     if not singular and options.method != "dichotomy":
-        kernel = _for_nonsingular(task, pairs, arithmetic, route.limit or route.moduli[0])
+        kernel = _for_nonsingular(task, pairs, route)
         if kernel:
             return route._replace(kernel=kernel)
     if _wants_dichotomy(task, pairs, arithmetic, options):

@@ -31,6 +31,10 @@ class Thresholds:
     # Blocks beat single pivots, but not for long in 64-bit words, nor for primes that leave many systems singular.
     condensation_steps_words: int = 16
     condensation_prime: int = 11
+    # Cramer's rule compiles for each size, and smaller primes leave it many singular leading blocks.
+    cramer_steps: int = 8
+    cramer_members: int = 512
+    cramer_prime: int = 100
     # Up to here, clearing the first block once for all primes saves more than its second tile costs in cache.
     shared_step_steps: int = 100
     # Vectors along one matrix's rows beat tiles from here, or from the second size if pairs are too few to fill one.

@@ -113,6 +113,9 @@ def trial(seed: int) -> tuple[str, int]:
     )
     modulus = one_of(list(filter(None, moduli)) if operation in ("howell_form", "solution_set") else moduli)
     LIMITS.tiny_primes, LIMITS.strip_steps = rng.random() < 0.25, one_of([1] + [Thresholds.strip_steps] * 7)
+    LIMITS.cramer_members, LIMITS.stack_expansion_pairs = one_of(
+        [(1, 1), (Thresholds.cramer_members, Thresholds.stack_expansion_pairs)]
+    )
     quick = operation in ("det", "rank") and method in ("auto", "modular") and (modulus or 0) < 2**64
     members = 1 + int(rng.integers((10**6 if quick else 10**4 if operation in WITH_PEERS else 3000) // (n * n + 8)))
     members = one_of([members, members, 1 + members % 12])  # small calls take shortcuts

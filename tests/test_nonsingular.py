@@ -8,7 +8,8 @@ from scipy.linalg import hadamard
 import batchelim as be
 from batchelim import _bounds
 from batchelim._primes import primes_for
-from cases import check_inv, check_solutions, mixed_stack, right_sides
+from batchelim_kernels import cpu
+from cases import check_inv, check_solutions, mixed_stack, random_stack, right_sides
 
 
 @pytest.fixture
@@ -74,3 +75,28 @@ def test_strips(limits, modulus):
     check_inv(mixed_stack(19, 19, count=7), modulus)
     limits.tiny_primes, limits.dichotomy_steps_unfilled = True, 1
     check(mixed_stack(11, 11, count=7), modulus, "strips")
+
+
+@pytest.mark.parametrize(
+    ("n", "modulus"), [(2, 2**26 - 5), (3, 2**40 - 87), (4, 3), (5, 101), (6, 2**31 - 1), (7, 32003), (8, 32003)]
+)
+def test_cramer(limits, n, modulus):
+    """Dense members of any length, singular ones among them, and permutations, for which it gives up."""
+    limits.cramer_members = limits.cramer_prime = 1
+    rng = np.random.default_rng(n)
+    dense = [random_stack((70, n, n), bits) for bits in (4, 22, 39, 63)]
+    dense.append(rng.choice([-(2**22), 2**22 - 1, modulus // 2, -(modulus // 2)], (70, n, n)))
+    mixed = np.concatenate([*dense, mixed_stack(n, n, count=7)])
+    permutations = np.array([rng.permutation(np.eye(n, dtype=int)) for _ in range(300)], object)
+    for a in mixed, permutations:
+        b = right_sides(a, 1)
+        assert be.explain(be.solve, a, b, modulus=modulus).kernel == "cramer"
+        check_solutions(be.solve(a, b, modulus=modulus), a, b, modulus)
+    check_solutions(be.solve(mixed, b[0], modulus=modulus), mixed, [b[0]] * len(mixed), modulus)
+    words = dense[1].astype(np.int64)[None]
+    tables = cpu.fields.moduli_for(_bounds.lane_arithmetic(modulus, n + 2), (modulus,))
+    dets, _ = cpu.cramer.solve(tables, words, words[..., :1])
+    blocks = [flint.fmpz_mat(x).det() % modulus for x in dense[1][:, :4, :4].tolist()]
+    assert dets[0].tolist() == [
+        block and flint.fmpz_mat(x).det() % modulus for block, x in zip(blocks, dense[1].tolist())
+    ]

@@ -48,7 +48,7 @@ class Eliminated(NamedTuple):
     `minor` is the last fraction-free pivot. `trace[k] + k` holds the column of pivot k and the row that was exchanged
     with row k to get it, or past the rank (columns, k): a generic matrix has a trace of zeros. Rows of `matrix` past
     the rank hold what is left of b. A nonsingular square SOLVED may have zeros whatever its exchanges were; `minor` is
-    then its determinant.
+    then its determinant, and `trace` may have a narrower dtype.
     """
 
     rank: Array

@@ -57,15 +57,28 @@ def _split(b: Any, x: Value) -> tuple[Value, Value]:
     return b.fsub(high, _constant(2.0**52 + 2**23)), b.fsub(low, _constant(2.0**52))
 
 
-def short_floats(b: Any, rows: list[Value], bits: Value) -> tuple[list[Value], Value]:
-    """int64 lanes as floats, and a flag that they are wrong since some lie outside [-2^bits, 2^bits)."""
-    exponent, half = b.bitcast(_constant(2.0**52), INTEGERS), broadcast(b, INTEGERS, b.shl(I64(1), bits))
-    bias, spread = b.add(exponent, half), INTEGERS(None)
-    biased = [b.add(x, bias) for x in rows]
-    for x in biased:
-        spread = b.or_(spread, b.xor(x, exponent))
-    long = b.icmp_unsigned("!=", mask_bits(b, b.icmp_unsigned(">=", spread, b.add(half, half))), I64(0))
-    return [b.fsub(b.bitcast(x, FLOATS.llvm), b.bitcast(bias, FLOATS.llvm)) for x in biased], long
+class ShortFloats:
+    """Turns int64 lanes into floats, which are right unless some lie outside [-2^bits, 2^bits)."""
+
+    def __init__(self, b: Any, bits: Value) -> None:
+        self._builder, self._spread = b, INTEGERS(None)
+        self._exponent, self._half = (
+            b.bitcast(_constant(2.0**52), INTEGERS),
+            broadcast(b, INTEGERS, b.shl(I64(1), bits)),
+        )
+
+    def __call__(self, rows: list[Value]) -> list[Value]:
+        b = self._builder
+        bias = b.add(self._exponent, self._half)
+        biased = [b.add(x, bias) for x in rows]
+        for x in biased:
+            self._spread = b.or_(self._spread, b.xor(x, self._exponent))
+        return [b.fsub(b.bitcast(x, FLOATS.llvm), b.bitcast(bias, FLOATS.llvm)) for x in biased]
+
+    def failed(self) -> Value:
+        b = self._builder
+        outside = b.icmp_unsigned(">=", self._spread, b.add(self._half, self._half))
+        return b.icmp_unsigned("!=", mask_bits(b, outside), I64(0))
 
 
 class Small:
@@ -96,10 +109,14 @@ class Small:
 
     def admit_all(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
         """Values from int64 lanes that are short enough to multiply, though perhaps not reduced."""
-        (short, long), before = short_floats(b, rows, I64(self.short_bits)), b.block
-        with b.if_then(long):
-            reduced, inside = [self.reduce(b, field, self.admit(b, field, x)) for x in rows], b.block
+        convert = ShortFloats(b, I64(self.short_bits))
+        short, before = convert(rows), b.block
+        with b.if_then(convert.failed()):
+            reduced, inside = self.admit_long(b, field, rows), b.block
         return [_either(b, x, before, y, inside) for x, y in zip(short, reduced)]
+
+    def admit_long(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
+        return [self.reduce(b, field, self.admit(b, field, x)) for x in rows]
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
         """From int64 lanes, a value below 2^50 that is fit to `begin` with."""

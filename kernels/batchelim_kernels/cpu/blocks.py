@@ -6,11 +6,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..laplace import Term, expansion, minors
+from ..laplace import Term, cofactors, expansion
 from .vectors import I64, Value, address, emits
 
 BLOCK = 4
 _SPAN = range(BLOCK)
+
+
+def reduced_sum(b: Any, arithmetic: Any, field: Value, terms: list[Term]) -> Value:
+    total = arithmetic.begin(b, field, arithmetic.vector.llvm(None))
+    for sign, x, y in terms:
+        total = arithmetic.minus(b, total, x if sign < 0 else arithmetic.negate(b, field, x), y)
+    return arithmetic.finish(b, field, total)
 
 
 class _Emitter:
@@ -32,15 +39,7 @@ class _Emitter:
         self._builder.store(value, self._address(start, pitch, row, column), align=8)
 
     def total(self, terms: list[Term]) -> Value:
-        b, arithmetic, field = self._builder, self._arithmetic, self._field
-        total = arithmetic.begin(b, field, self._vector(None))
-        for sign, x, y in terms:
-            total = arithmetic.minus(b, total, x if sign < 0 else arithmetic.negate(b, field, x), y)
-        return arithmetic.finish(b, field, total)
-
-
-def _others(*columns: int) -> tuple[int, ...]:
-    return tuple(j for j in _SPAN if j not in columns)
+        return reduced_sum(self._builder, self._arithmetic, self._field, terms)
 
 
 @intrinsic
@@ -59,16 +58,9 @@ def adjugate(_: Any, field: Value, tile: Value, corner: Value, pitch: Value, tar
     def emit(builder: Any, field_: Value, tile_: Value, corner_: Value, pitch_: Value, target_: Value) -> Value:
         code, expansion = _Emitter(builder, field.arithmetic, field_, tile_), []
         rows = code.load(corner_, pitch_)
-        for half, far in ((0, 1), rows[2:]), ((2, 3), rows[:2]):
-            pairs = minors(far, code.total)
-            for i in half:
-                for j in _SPAN:
-                    terms = [
-                        ((-1) ** (i + j + t), rows[i ^ 1][k], pairs[_others(j, k)]) for t, k in enumerate(_others(j))
-                    ]
-                    cofactor = code.total(terms)
-                    code.store(target_, I64(BLOCK), j, i, cofactor)
-                    expansion += [(1, rows[0][j], cofactor)] if i == 0 else []
+        for i, j, cofactor in cofactors(rows, code.total):
+            code.store(target_, I64(BLOCK), j, i, cofactor)
+            expansion += [(1, rows[0][j], cofactor)] if i == 0 else []
         return code.total(expansion)
 
     return emits(field.arithmetic.vector, (field, tile, types.int64, types.int64, types.int64), emit)

@@ -10,39 +10,26 @@ from numba.extending import intrinsic
 
 from ..forms import Array
 from ..laplace import Term, expansion
-from .arithmetic import Wide, short_floats
+from .arithmetic import ShortFloats, Wide
 from .jit import frozen, kernel
-from .tiles import side_by_side
-from .vectors import FLOATS, I64, INTEGERS, LANES, Value, emits, fetch, filled, fma, mask_bits
+from .unrolled import Fetcher, runs_of_members
+from .vectors import FLOATS, I64, INTEGERS, LANES, Value, emits, filled, fma, mask_bits
 
 DONE, OVERFLOWS, LONG_ENTRIES = 0, 1, 2
 _LIMBS = 5  # Hadamard's bound for 4 x 4 int64 is 2^256
-_AHEAD = 512  # items between the input in hand and the input that is being fetched
 
 
 def _store(b: Any, out: Value, position: Value, value: Value) -> None:
     b.store(value, b.bitcast(b.gep(out, [position]), value.type.as_pointer()), align=8)
 
 
-class _Sums:
-    """Exact sums of products of floats. Between them it fetches the next input, whose wait they hide."""
-
-    def __init__(self, builder: Any, ahead: Value, lines: int, count: int) -> None:
-        self._builder, self._ahead, self._lines, self._count, self._done = builder, ahead, lines, count, 0
-
-    def __call__(self, terms: list[Term]) -> Value:
-        b, (_, x, y) = self._builder, terms[0]
-        self.fetch()
-        total = b.fmul(x, y)
-        for sign, x, y in terms[1:]:
-            total = fma(b, x if sign > 0 else b.fneg(x), y, total)
-        return total
-
-    def fetch(self) -> None:
-        start, stop = (self._lines * k // self._count for k in (self._done, self._done + 1))
-        for line in range(start, stop):
-            fetch(self._builder, self._ahead, I64(8 * line))
-        self._done += 1
+def _exact_sum(b: Any, fetcher: Fetcher, terms: list[Term]) -> Value:
+    (_, x, y), *rest = terms
+    fetcher.step()
+    total = b.fmul(x, y)
+    for sign, x, y in rest:
+        total = fma(b, x if sign > 0 else b.fneg(x), y, total)
+    return total
 
 
 @intrinsic
@@ -52,16 +39,12 @@ def _tile(_: Any, size: Value, a: Value, first: Value, last: Value, bits: Value,
     expansion([[0] * n] * n, lambda terms: sums.append(terms))
 
     def emit(b: Any, _: Value, data: Value, first_: Value, last_: Value, bits_: Value, *outputs: Value) -> Value:
-        members = [b.add(first_, I64(lane)) for lane in range(LANES)]
-        members = [b.select(b.icmp_signed("<", k, last_), k, last_) for k in members]
-        starts, words = [b.gep(data, [b.mul(k, I64(n * n))]) for k in members], dict[int, Value]()
-        step = LANES if n * n >= LANES else 1
-        for entry in (min(entry, n * n - step) for entry in range(0, n * n, step)):
-            words |= dict(enumerate(side_by_side(b, [b.gep(start, [I64(entry)]) for start in starts], step), entry))
-        entries, long = short_floats(b, [words[entry] for entry in range(n * n)], bits_)
-        add = _Sums(b, b.gep(starts[0], [I64(max(_AHEAD, n * n * LANES))]), -(-n * n * LANES // 8), len(sums) + 1)
-        terms = expansion([entries[i * n : i * n + n] for i in range(n)], add)
-        add.fetch()
+        short, entries = ShortFloats(b, bits_), dict[int, Value]()
+        for entry, words in runs_of_members(b, data, first_, last_, I64(n * n), n * n):
+            entries |= dict(enumerate(short(words), entry))
+        long, fetcher = short.failed(), Fetcher(b, b.gep(data, [b.mul(first_, I64(n * n))]), n * n, len(sums) + 1)
+        terms = expansion([[entries[i * n + j] for j in range(n)] for i in range(n)], partial(_exact_sum, b, fetcher))
+        fetcher.step()
         total = wide.begin(b, None, FLOATS.llvm(None))
         for sign, x, y in terms:
             total = wide.minus(b, total, b.fneg(x) if sign > 0 else x, y)

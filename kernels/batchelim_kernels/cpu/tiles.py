@@ -52,7 +52,7 @@ def lanes_of(moduli: Moduli) -> int:
     return 1 if isinstance(moduli, WordModuli) else LANES
 
 
-def _transposed(builder: Any, rows: list[Value]) -> list[Value]:
+def transposed(builder: Any, rows: list[Value]) -> list[Value]:
     span = 1
     while span < LANES:
         low = ir.VectorType(I32, LANES)([k + LANES - span if k & span else k for k in range(LANES)])
@@ -68,7 +68,7 @@ def side_by_side(builder: Any, pointers: list[Value], count: int) -> list[Value]
     """The `count` int64 items from each pointer on, as vectors with a lane a pointer. `count` is 1 or all lanes."""
     kind = ir.VectorType(I64, len(pointers))
     if count > 1:
-        return _transposed(builder, [builder.load(builder.bitcast(p, kind.as_pointer()), align=8) for p in pointers])
+        return transposed(builder, [builder.load(builder.bitcast(p, kind.as_pointer()), align=8) for p in pointers])
     vector = kind(ir.Undefined)
     for lane, pointer in enumerate(pointers):
         vector = builder.insert_element(vector, builder.load(pointer), I32(lane))
@@ -121,7 +121,7 @@ def _unload(_: Any, tile: Value, base: Value, places: Value, size: Value, offset
             rows = [b.load(b.gep(corner, [spot]), align=8) for spot in spots]
             rows = [to_integers(b, row) for row in rows] if kind.count > 1 else rows
             lines = (
-                _transposed(b, rows) if count > 1 else [b.extract_element(rows[0], I32(k)) for k in range(kind.count)]
+                transposed(b, rows) if count > 1 else [b.extract_element(rows[0], I32(k)) for k in range(kind.count)]
             )
             for start, line in zip(starts, lines):
                 b.store(line, b.bitcast(b.gep(start, [entry]), line.type.as_pointer()), align=8)
