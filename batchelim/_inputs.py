@@ -74,24 +74,24 @@ class Stack:
 
 
 class Ragged:
-    """A list of matrices whose shapes differ. `traits` has, for each, the further arguments of its `Stack`."""
+    """A list of matrices whose shapes differ.
 
-    def __init__(self, arrays: Sequence[Array], traits: Sequence[tuple[Any, ...]]) -> None:
-        self._arrays, self._traits, self.count = arrays, traits, len(arrays)
+    Members with equal `keys` can be stacked. `traits` has, for each key, the further arguments of its `Stack`.
+    """
+
+    def __init__(self, arrays: Sequence[Array], keys: list[Any], traits: dict[Any, tuple[Any, ...]]) -> None:
+        self._arrays, self.keys, self._traits, self.count = arrays, keys, traits, len(arrays)
 
     @classmethod
     def of(cls, stacks: Iterable[Stack]) -> "Ragged":
-        return cls(*zip(*((x.array, (x.rational, x.vector, x.lengths)) for x in stacks)))
+        arrays, keys = zip(*((x.array, (x.array.shape, x.rational, x.vector, x.lengths)) for x in stacks))
+        return cls(arrays, list(keys), {key: key[1:] for key in keys})
 
     def stacks(self) -> list[Stack]:
-        return [Stack(array, *traits) for array, traits in zip(self._arrays, self._traits)]
-
-    def keys(self) -> tuple[Iterable[Any], ...]:
-        """Members that agree in all of these can be stacked."""
-        return map(attrgetter("shape"), self._arrays), self._traits
+        return [Stack(array, *self._traits[key]) for array, key in zip(self._arrays, self.keys)]
 
     def stacked(self, positions: list[int]) -> Stack:
-        return Stack(stacked([self._arrays[k] for k in positions]), *self._traits[positions[0]])
+        return Stack(stacked([self._arrays[k] for k in positions]), *self._traits[self.keys[positions[0]]])
 
 
 def _is_masked(array: Any) -> bool:
@@ -192,14 +192,20 @@ def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -
     return _convert(value, name, modulus, member_axes)
 
 
-def _is_list_of_word_matrices(value: Any) -> bool:
-    arrays = type(value) is list and set(map(type, value)) == {np.ndarray}
-    return arrays and _distinct("ndim", value) == {2} and _distinct("kind", _distinct("dtype", value)) <= set("iub")
+def _of_word_matrices(value: Any) -> Stack | Ragged | None:
+    """A list of integer arrays needs no check, and so no Python step for each."""
+    if type(value) is not list or set(map(type, value)) != {np.ndarray}:
+        return None
+    shapes = list(map(attrgetter("shape"), value))
+    traits: dict[Any, tuple[Any, ...]] = dict.fromkeys(shapes, ())
+    if set(map(len, traits)) != {2} or not _distinct("kind", _distinct("dtype", value)) <= set("iub"):
+        return None
+    return Ragged(value, shapes, traits) if len(traits) > 1 else Stack(stacked(value))
 
 
 def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
-    if _is_list_of_word_matrices(value):  # which need no check, and so no Python step for each
-        return Ragged(value, [()] * len(value)) if len(_distinct("shape", value)) > 1 else Stack(stacked(value))
+    if words := _of_word_matrices(value):
+        return words
     converted = as_array(value, name, modulus)
     if isinstance(converted, list):
         return Ragged.of(starmap(Stack, converted))

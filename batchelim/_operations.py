@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -55,7 +54,7 @@ class Call:
             yield None, self.job(self.options, *self.operands)
             return
         lists, alike = [_as_ragged(operand, ragged[0].count) for operand in self.operands], defaultdict(list)
-        for k, key in enumerate(zip(*chain.from_iterable(map(Ragged.keys, lists)))):
+        for k, key in enumerate(zip(*(x.keys for x in lists)) if len(lists) > 1 else lists[0].keys):
             alike[key].append(k)
         for positions in alike.values():
             try:
