@@ -44,11 +44,12 @@ def startup() -> None:
     timed = "import time; start = time.perf_counter(); import batchelim; print(time.perf_counter() - start)"
     runs = [float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(5)]
     print(f"import batchelim, NumPy included: {statistics.median(runs):.2f} s")
-    first = "import batchelim as be; a = rng.integers(-100, 101, (10**5, 8, 8))\n"
-    first += "start = time.perf_counter(); be.det(a); print(time.perf_counter() - start)"
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
-    print(f"first det of 10^5 8 x 8: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s with a warm one")
+    for n in 8, 16:
+        first = f"import batchelim as be; a = rng.integers(-100, 101, (10**5, {n}, {n}))\n"
+        first += "start = time.perf_counter(); be.det(a); print(time.perf_counter() - start)"
+        with tempfile.TemporaryDirectory() as cache:
+            cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
+        print(f"first det of 10^5 {n} x {n}: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s warm")
 
 
 def singles() -> None:

@@ -1,8 +1,10 @@
 """Look for cliffs: our speed beside python-flint's loop over sizes, stack lengths, entry lengths and kinds of input."""
 
 import argparse
+import os
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -42,6 +44,8 @@ def cases(axis: str) -> Iterator[tuple[str, str, object, int | None]]:
                 for n in 4, 8, 16, 32, 64:
                     yield f"n={n} {kind}", operation, entries(kind, (1000, n, n)), None
             yield "ragged, n=2 to 12", operation, [entries(2, (2 + k % 6 * 2,) * 2, k) for k in range(3000)], None
+            if corpus := os.environ.get("BATCHELIM_CORPUS"):
+                yield "knots", operation, [v + v.T for v in be.read(Path(corpus, "knotinfo/knots.jsonl.gz"))], None
 
 
 def main() -> None:
@@ -57,7 +61,7 @@ def main() -> None:
                 built = [flint_matrices(member[None], modulus)[0] for member in sample]
                 loop = partial(lambda work, built: list(map(work, built)), getattr(type(built[0]), operation), built)
                 ours = partial(getattr(be, operation), a, modulus=modulus, threads=1)
-                timing = compare(ours, len(a), [Peer("flint", len(built), loop, same_numbers)], rounds=3)
+                timing = compare(ours, len(a), [Peer("flint", len(built), loop, same_numbers)])
                 kernel, ratio = be.explain(ours.func, a, modulus=modulus).kernel, timing.ratios["flint"]
                 print(f"{operation:<5}{name:<22}{kernel:<10}{timing.seconds * 1e6:12.2f} us {ratio:7.2f}x", flush=True)
 
