@@ -247,3 +247,10 @@ def test_hermite_reduction_at_the_ends_of_its_range():
     forms, done = hermite_in_words(stack)
     assert 0 < done.sum() < len(done)
     assert forms[done].tolist() == [flint.fmpz_mat(a).hnf().tolist() for a in stack[done].tolist()]
+
+
+def test_a_row_whose_negative_leaves_the_range_of_words():
+    """The rows differ by -2^62. From 2^62, a later difference can wrap all the way back into the range."""
+    check_forms(
+        np.array([[[x, y, z], [x, y, z - 2**62]] for x, y, z in [(40, 39, 27), (31, 32, 22), (31, 30, 21)]], object)
+    )

@@ -110,6 +110,8 @@ def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: 
             value = w[u64(pivot + at * step)]
             w[u64(pivot + at * step)] = w[u64(top + at * step)]
             w[u64(top + at * step)] = sign * value
+            if sign * value == LARGEST:
+                return False
         scratch[_PIVOT, k], k = j, k + 1
     return _reduce_upward(w, k, apart, length, step, scratch)
 
