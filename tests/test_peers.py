@@ -7,6 +7,7 @@ import pytest
 import batchelim as be
 import batchelim_ref as ref
 from batchelim._bench.peers import pari_matrices, peers_for
+from batchelim._bench.sweep import _stages
 from cases import SHAPES, mixed_stack
 
 
@@ -47,3 +48,9 @@ def test_larger_matrices(operation, n, modulus):
     peers = peers_for(operation, a, b, modulus, 3)
     assert peers
     assert all(peer.agrees(ours, peer.run()) for peer in peers)
+
+
+def test_stage_times_come_from_one_call():
+    calls = []
+    _stages(lambda: calls.append(1), 1)
+    assert calls == [1]

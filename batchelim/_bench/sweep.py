@@ -1,5 +1,6 @@
 """A sweep over sizes and methods on one device, beside the CPU and the installed peers."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,7 +14,7 @@ import batchelim as be
 from .._extras import require_extra
 from .._stopwatch import STOPWATCH
 from .peers import peers_for
-from .timing import Peer, compare, seconds_for
+from .timing import Peer, compare
 
 STAGES = ("copy", "kernel", "crt")
 
@@ -22,7 +23,9 @@ def _stages(work: Any, count: int) -> dict[str, float]:
     """Seconds a member in each stage, from one further call in which stages do not overlap."""
     STOPWATCH.seconds = seconds = Counter[str]()
     try:
-        total = seconds_for(work)
+        start = time.perf_counter()
+        work()
+        total = time.perf_counter() - start
     finally:
         STOPWATCH.seconds = None
     return {stage: seconds[stage] / count for stage in STAGES} | {"other": max(0, total - seconds.total()) / count}
