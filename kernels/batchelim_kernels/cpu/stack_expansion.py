@@ -9,7 +9,7 @@ from ..forms import Array
 from .fields import Moduli, begin, finish, minus, negate, positive, reduce
 from .jit import frozen, kernel
 from .tiles import Lanes, assign_lanes, assign_members, load_tile, unload_tile, workspace
-from .vectors import lane_count, load, splat, store
+from .vectors import lane_count, load, some, splat, store, unequal
 
 
 @lru_cache(maxsize=16)
@@ -42,8 +42,10 @@ def _expand(
     for pair in range(0, scales.size, lane_count(tile)):
         field = assign_lanes(moduli, tile, lanes, pair, members, False)
         assign_members(lanes, 0, 1, members)
-        load_tile(field, a, lanes, tile, 0, places[:entries])
         load_tile(field, scales, lanes, tile, entries, places[:1])
+        if not some(unequal(load(tile, entries), splat(tile, 0))):
+            continue
+        load_tile(field, a, lanes, tile, 0, places[:entries])
         for k in range(entries + 1):
             x = reduce(field, load(tile, k))
             store(tile, k, x)
@@ -63,7 +65,7 @@ def _expand(
 def maximal_minors(moduli: Moduli, a: Array, scales: Array) -> Array:
     """As in `expansion`."""
     (terms, counts), entries = _program(*a.shape[2:]), a.shape[2] * a.shape[3]
-    out, places = np.empty((*scales.shape, counts[-1]), np.int64), np.arange(max(entries, counts[-1]))
+    out, places = np.zeros((*scales.shape, counts[-1]), np.int64), np.arange(max(entries, counts[-1]))
     scratch = workspace(moduli, 2 * entries + 1 + counts.sum())
     _expand(moduli, frozen(a), frozen(scales[:, :, None, None]), terms, counts, places, *scratch, out)
     return out

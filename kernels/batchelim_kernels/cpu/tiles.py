@@ -52,7 +52,7 @@ def lanes_of(moduli: Moduli) -> int:
     return 1 if isinstance(moduli, WordModuli) else LANES
 
 
-def transposed(builder: Any, rows: list[Value]) -> list[Value]:
+def _transposed(builder: Any, rows: list[Value]) -> list[Value]:
     span = 1
     while span < LANES:
         low = ir.VectorType(I32, LANES)([k + LANES - span if k & span else k for k in range(LANES)])
@@ -68,11 +68,20 @@ def side_by_side(builder: Any, pointers: list[Value], count: int) -> list[Value]
     """The `count` int64 items from each pointer on, as vectors with a lane a pointer. `count` is 1 or all lanes."""
     kind = ir.VectorType(I64, len(pointers))
     if count > 1:
-        return transposed(builder, [builder.load(builder.bitcast(p, kind.as_pointer()), align=8) for p in pointers])
+        return _transposed(builder, [builder.load(builder.bitcast(p, kind.as_pointer()), align=8) for p in pointers])
     vector = kind(ir.Undefined)
     for lane, pointer in enumerate(pointers):
         vector = builder.insert_element(vector, builder.load(pointer), I32(lane))
     return [vector]
+
+
+def store_apart(builder: Any, rows: list[Value], pointers: list[Value]) -> None:
+    """The reverse of `side_by_side`, from a tile's vectors."""
+    lanes = range(len(pointers))
+    rows = [to_integers(builder, row) for row in rows] if len(pointers) > 1 else rows
+    lines = _transposed(builder, rows) if len(rows) > 1 else [builder.extract_element(rows[0], I32(k)) for k in lanes]
+    for pointer, line in zip(pointers, lines):
+        builder.store(line, builder.bitcast(pointer, line.type.as_pointer()), align=8)
 
 
 def _in_squares(builder: Any, size: Value, lanes: int, square: Callable[[Value, int], None]) -> None:
@@ -119,12 +128,7 @@ def _unload(_: Any, tile: Value, base: Value, places: Value, size: Value, offset
         def square(entry: Value, count: int) -> None:
             spots = [b.load(b.gep(places_, [b.add(entry, I64(k))])) for k in range(count)]
             rows = [b.load(b.gep(corner, [spot]), align=8) for spot in spots]
-            rows = [to_integers(b, row) for row in rows] if kind.count > 1 else rows
-            lines = (
-                transposed(b, rows) if count > 1 else [b.extract_element(rows[0], I32(k)) for k in range(kind.count)]
-            )
-            for start, line in zip(starts, lines):
-                b.store(line, b.bitcast(b.gep(start, [entry]), line.type.as_pointer()), align=8)
+            store_apart(b, rows, [b.gep(start, [entry]) for start in starts])
 
         _in_squares(b, size_, kind.count, square)
 

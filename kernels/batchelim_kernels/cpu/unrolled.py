@@ -6,8 +6,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from .tiles import side_by_side, transposed
-from .vectors import FLOATS, I32, I64, LANES, Value, address, emits, fetch, to_integers
+from .tiles import side_by_side, store_apart
+from .vectors import FLOATS, I64, LANES, Value, address, emits, fetch
 
 _AHEAD = 512  # items between the input in hand and the input that is being fetched
 
@@ -36,11 +36,8 @@ def store_members(_: Any, size: Value, tile: Value, base: Value, out: Value, fir
     def emit(b: Any, _: Value, tile_: Value, base_: Value, out_: Value, first_: Value) -> None:
         for entry in entries:
             places = (address(b, tile_, b.add(base_, I64(entry + k)), FLOATS.llvm) for k in range(length))
-            rows = [to_integers(b, b.load(place, align=8)) for place in places]
-            lines = transposed(b, rows) if length > 1 else [b.extract_element(rows[0], I32(k)) for k in range(LANES)]
-            for lane, line in enumerate(lines):
-                target = b.gep(out_, [b.add(b.mul(first_, I64(n)), I64(lane * n + entry))])
-                b.store(line, b.bitcast(target, line.type.as_pointer()), align=8)
+            targets = [b.gep(out_, [b.add(b.mul(first_, I64(n)), I64(lane * n + entry))]) for lane in range(LANES)]
+            store_apart(b, [b.load(place, align=8) for place in places], targets)
 
     return emits(types.void, (size, tile, types.int64, out, types.int64), emit)
 
