@@ -1,6 +1,7 @@
 """Bounds, overflow budgets and the planner, at their edges."""
 
 import math
+from itertools import product
 
 import flint
 import numpy as np
@@ -11,10 +12,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import structural_rank
 
 import batchelim as be
+import batchelim_ref as ref
 from batchelim import _bounds
 from batchelim._primes import is_prime, primes_for
 from batchelim_kernels import cpu
-from cases import check_all, check_det, check_rank, check_solve, mixed_stack
+from cases import check_all, check_det, check_rank, check_solutions, check_solve, mixed_stack
 
 
 @pytest.mark.parametrize("method", ["auto", "bareiss", "modular"])
@@ -141,3 +143,24 @@ def test_primality():
     assert [n for n in range(2000) if is_prime(n)] == list(sympy.primerange(2000))
     assert not any(map(is_prime, [3215031751, 3825123056546413051, 3317044064679887385961981, 2**64]))
     assert all(map(sympy.isprime, primes_for(20_000, 2**22)))
+
+
+def test_entries_of_39_bits_modulo_a_prime_of_27():
+    p, x = 10**8 + 7, 500000000005
+    assert set(be.det([[[x, 0], [0, -x]]] * 100, modulus=p).tolist()) == {75350066}
+    assert set(be.solve([[[0, x], [x, 0]]] * 600, [[[1], [1]]] * 600, modulus=p).x.ravel().tolist()) == {55530794}
+    c = np.random.default_rng(0).integers(0, p, (40, 5, 5, 5))
+    expected = [ref.det([[flint.fmpz_poly(x) for x in row] for row in member]) for member in c.tolist()]
+    assert be.poly.det(c, modulus=p).tolist() == [[int(x[k]) % p for k in range(21)] for x in expected]
+
+
+@pytest.mark.parametrize("length", [3, 15, 23, 26, 27, 28, 29, 31, 40])
+def test_unreduced_entries_on_both_sides_of_their_budget(limits, length):
+    limits.cramer_members = limits.cramer_prime = 1
+    limits.formula_steps = limits.condensation_prime = 0
+    for p in sympy.nextprime(2 ** (length - 1)), sympy.prevprime(2**length):
+        edge = cpu.fields.moduli_for(_bounds.lane_arithmetic(p, 10), (p,)).short_bits
+        for n, bits in product([2, 8], [edge, edge + 1]):
+            a = np.random.default_rng(bits).choice([-(2**bits), 2**bits - 1], (16, n, n)).astype(object)
+            check_det(a, p)
+            check_solutions(be.solve(a, a[::-1, :, :1], modulus=p), a, a[::-1, :, :1], p)

@@ -27,6 +27,7 @@ from .vectors import (
 from .words import I128, remainder, wide_product
 
 _PAIR = ir.ArrayType(FLOATS.llvm, 2)
+_FIELD = ir.LiteralStructType([FLOATS.llvm, FLOATS.llvm, I64])  # moduli, their reciprocals, and `short_bits`
 _I192 = ir.IntType(192)
 
 
@@ -85,23 +86,28 @@ class Small:
     """Balanced residues in float64, so small that a whole dot product is exact: one FMA a term."""
 
     vector = FLOATS
-    field_layout: ir.Type = _PAIR
+    field_layout: ir.Type = _FIELD
     total_layout: ir.Type = FLOATS.llvm
     columns = LANES // 2  # of four totals each that the registers hold
-    short_bits = 22  # four such entries times reduced values stay within the 2^50 that a total may begin with
 
     def __init__(self) -> None:
         name = type(self).__name__
         self.field = Register(f"{name}Field", self.field_layout, self)
         self.total = Register(f"{name}Total", self.total_layout, self)
 
-    def open(self, b: Any, table: Value, which: Value) -> Value:
+    def open(self, b: Any, table: Value, which: Value, short_bits: Value) -> Value:
         parts = [FLOATS.llvm(ir.Undefined)] * 2
         for lane in range(LANES):
             row = b.mul(b.load(b.gep(which, [I64(lane)])), I64(2))
             for k in range(2):
                 parts[k] = b.insert_element(parts[k], b.load(b.gep(table, [b.add(row, I64(k))])), I32(lane))
-        return _packed(b, _PAIR, *parts)
+        return _packed(b, _FIELD, *parts, short_bits)
+
+    def without_modulus(self, b: Any, field: Value) -> Value:
+        return b.insert_value(self.field_layout(None), b.extract_value(field, 2), 2)
+
+    def short_floats(self, b: Any, field: Value) -> ShortFloats:
+        return ShortFloats(b, b.extract_value(field, 2))
 
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         quotient = b.fsub(fma(b, x, b.extract_value(field, 1), _constant(ROUNDER)), _constant(ROUNDER))
@@ -109,7 +115,7 @@ class Small:
 
     def admit_all(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
         """Values from int64 lanes that are short enough to multiply, though perhaps not reduced."""
-        convert = ShortFloats(b, I64(self.short_bits))
+        convert = self.short_floats(b, field)
         short, before = convert(rows), b.block
         with b.if_then(convert.failed()):
             reduced, inside = self.admit_long(b, field, rows), b.block
@@ -153,8 +159,6 @@ class Small:
 class Exact(Small):
     """Integers in float64, never reduced. Those beyond 2^53 are rounded as they are admitted."""
 
-    short_bits = 50
-
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         return x
 
@@ -168,7 +172,6 @@ class Wide(Small):
 
     total_layout = _PAIR
     columns = LANES // 4
-    short_bits = 39
     OFFSET = 1.5 * 2.0**93
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
@@ -225,7 +228,7 @@ class Word(Small):
             reduced, inside = remainder(b, field, wide), b.block
         return _either(b, short, before, reduced, inside)
 
-    def open(self, b: Any, table: Value, which: Value) -> Value:
+    def open(self, b: Any, table: Value, which: Value, short_bits: Value) -> Value:
         row = b.mul(b.load(which), I64(3))
         return _packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
 

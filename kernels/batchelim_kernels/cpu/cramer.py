@@ -14,7 +14,6 @@ from numba.extending import intrinsic
 
 from ..forms import Array
 from ..laplace import Term, Total, cofactors, minors
-from .arithmetic import ShortFloats
 from .blocks import BLOCK, reduced_sum
 from .fields import Moduli, invert, open_field, positive, times
 from .jit import frozen, kernel
@@ -63,7 +62,7 @@ def _load(_: Any, size: Value, field: Value, a: Value, step: Value, first: Value
                 for k, x in enumerate(convert(words), entry):
                     b.store(x, address(b, to, I64(k), FLOATS.llvm), align=8)
 
-        short = ShortFloats(b, I64(field.arithmetic.short_bits))
+        short = field.arithmetic.short_floats(b, field_)
         fill(short)
         with b.if_then(short.failed(), likely=False):
             fill(partial(field.arithmetic.admit_long, b, field_))

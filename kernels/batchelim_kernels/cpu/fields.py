@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ..bounds import short_bits
 from ..forms import Array
 from .arithmetic import Exact, Small, Wide, Word
 from .jit import inline
@@ -18,21 +19,25 @@ from .words import divisor
 class NoModuli(NamedTuple):
     table: Array
     bits: int
+    short_bits: int
 
 
 class SmallModuli(NamedTuple):
     table: Array
     bits: int
+    short_bits: int
 
 
 class WideModuli(NamedTuple):
     table: Array
     bits: int
+    short_bits: int
 
 
 class WordModuli(NamedTuple):
     table: Array
     bits: int
+    short_bits: int
 
 
 Moduli = NoModuli | SmallModuli | WideModuli | WordModuli
@@ -43,12 +48,13 @@ _ARITHMETIC = {NoModuli: Exact(), SmallModuli: Small(), WideModuli: Wide(), Word
 def moduli_for(arithmetic: str, values: tuple[int, ...]) -> Moduli:
     """`arithmetic` is "exact", "small", "wide" or "word"."""
     if arithmetic == "exact":
-        return NoModuli(np.ones((1, 2)), 0)
+        return NoModuli(np.ones((1, 2)), 0, 50)
     bits = max(values).bit_length()
     if arithmetic == "word":
-        return WordModuli(np.array([divisor(value) for value in values]), bits)
+        return WordModuli(np.array([divisor(value) for value in values]), bits, 0)
     table = np.array([(value, 1 / value) for value in values])
-    return SmallModuli(table, bits) if arithmetic == "small" else WideModuli(table, bits)
+    kind, room = (SmallModuli, 2**50) if arithmetic == "small" else (WideModuli, 2**91)
+    return kind(table, bits, short_bits(min(values), max(values), room))
 
 
 def residue_dtype(moduli: Moduli) -> Any:
@@ -63,7 +69,8 @@ def open_field(_: Any, moduli: Value, which: Value) -> Value:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Value:
         table = context.make_array(moduli[0])(context, builder, builder.extract_value(arguments[0], 0))
-        return arithmetic.open(builder, table.data, context.make_array(which)(context, builder, arguments[1]).data)
+        numbers = context.make_array(which)(context, builder, arguments[1])
+        return arithmetic.open(builder, table.data, numbers.data, builder.extract_value(arguments[0], 2))
 
     return arithmetic.field(moduli, which), generate
 
@@ -71,7 +78,7 @@ def open_field(_: Any, moduli: Value, which: Value) -> Value:
 @intrinsic
 def no_field(_: Any, like: Value) -> Value:
     """A field of floats with modulus 0, which reduces nothing. It shares the compiled code of the field `like`."""
-    return emits(like, (like,), lambda b, field: like.llvm(None))
+    return emits(like, (like,), lambda b, field: like.arithmetic.without_modulus(b, field))
 
 
 @intrinsic
