@@ -1,17 +1,18 @@
 """Exact linear algebra over stacks of matrices. Only the names in `__all__` are public."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
-from ._devices import DeviceError
-from ._explain import Plan, PlanGroup, explain
+from ._api.explain import Plan, PlanGroup, explain
+from ._api.linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
+from ._api.minors import MinorBlock, iter_minors, maximal_minors, minors, principal_minors
+from ._api.normal_forms import hermite_form, howell_form, smith_form, solution_set
 from ._io.limits import FormatError, Limits
-from ._linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
-from ._minors import MinorBlock, iter_minors, maximal_minors, minors, principal_minors
-from ._normal_forms import hermite_form, howell_form, smith_form, solution_set
-from ._results import Echelon, Hermite, Nullspace, RowReduced, Smith, Solution, SolutionSet
-from ._run import TooLargeError
-from ._subsets import subset_at, subset_position
+from ._runtime.run import TooLargeError
+from ._values.devices import DeviceError
+from ._values.results import Echelon, Hermite, Nullspace, RowReduced, Smith, Solution, SolutionSet
+from ._values.subsets import subset_at, subset_position
 
 if TYPE_CHECKING:
     from . import pesp, poly
@@ -60,6 +61,9 @@ __all__ = [
     "write",
 ]
 
+# Pickles name the module that defined a class or function when they were made.
+_RELEASED_MODULES = ("_devices", "_explain", "_linalg", "_minors", "_normal_forms", "_results", "_run", "_subsets")
+sys.modules.update({f"{__name__}.{name}": sys.modules[__name__] for name in _RELEASED_MODULES})
 _ON_DEMAND = {"pesp": ".pesp", "poly": ".poly", "read": "._io.reading", "write": "._io.writing"}
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
-from ._dispatch import operation
-from ._linalg import Keywords
-from ._operations import Call
-from ._options import checked, whole_number
-from ._polynomials import jobs
-from ._results import Result
+from ._api.dispatch import operation
+from ._api.linalg import Keywords
+from ._operations.polynomials import jobs
+from ._runtime.calls import Call
+from ._values.options import checked, whole_number
+from ._values.results import Result
 
 __all__ = ["Solution", "adjugate", "det", "minors", "rank", "solve"]
 

@@ -7,9 +7,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from batchelim._bench.timing import compare, machine
+from batchelim._cli.bench.timing import compare, machine
 
-from . import minors, normal_forms, polynomials  # noqa: F401 - each adds its workloads
+from . import (
+    minors,  # noqa: F401 - each adds its workloads
+    normal_forms,  # noqa: F401 - each adds its workloads
+    polynomials,  # noqa: F401 - each adds its workloads
+)
 from .workloads import WORKLOADS
 
 

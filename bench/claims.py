@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import batchelim as be
-from batchelim._bench.timing import seconds_for
+from batchelim._cli.bench.timing import seconds_for
 from batchelim._shortcuts import SHORTCUTS
 
 from .workloads import entries

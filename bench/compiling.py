@@ -21,7 +21,10 @@ class Compiled(NamedTuple):
 
 
 def kernel_names() -> list[str]:
-    from batchelim_kernels.cuda import launch, target  # noqa: F401 - importing it registers every kernel
+    from batchelim_kernels.cuda import (
+        launch,  # noqa: F401 - importing it registers every kernel
+        target,
+    )
 
     return [*target.KERNELS, _RESIDUES]
 

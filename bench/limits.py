@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 import batchelim as be
-from batchelim._bench.timing import seconds_for
-from batchelim_kernels.cpu import norms
-from batchelim_kernels.cpu.fields import begin, finish, minus, moduli_for, open_field
+from batchelim._cli.bench.timing import seconds_for
+from batchelim_kernels.cpu.integers import norms
 from batchelim_kernels.cpu.jit import kernel
-from batchelim_kernels.cpu.tiles import workspace
-from batchelim_kernels.cpu.vectors import LANES, load, store
+from batchelim_kernels.cpu.simd.fields import begin, finish, minus, moduli_for, open_field
+from batchelim_kernels.cpu.simd.tiles import workspace
+from batchelim_kernels.cpu.simd.vectors import LANES, load, store
 
 from .workloads import entries
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import batchelim as be
-from batchelim._bench.peers import flint_matrices
-from batchelim._bench.timing import Peer
+from batchelim._cli.bench.peers import flint_matrices
+from batchelim._cli.bench.timing import Peer
 
 from .workloads import WORKLOADS, Case, entries
 

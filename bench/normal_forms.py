@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 import batchelim as be
-from batchelim._bench.peers import flint_matrices, pari, pari_matrices, same_rows
-from batchelim._bench.timing import Peer
+from batchelim._cli.bench.peers import flint_matrices, pari, pari_matrices, same_rows
+from batchelim._cli.bench.timing import Peer
 
 from .workloads import WORKLOADS, Case, add, entries
 

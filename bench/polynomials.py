@@ -6,8 +6,8 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 import batchelim as be
-from batchelim._bench.peers import pari
-from batchelim._bench.timing import Peer
+from batchelim._cli.bench.peers import pari
+from batchelim._cli.bench.timing import Peer
 
 from .workloads import WORKLOADS, Case, entries
 

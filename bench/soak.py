@@ -11,9 +11,9 @@ import numpy as np
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._bench.peers import flint_matrices, pari_matrices, peers_for
+from batchelim._cli.bench.peers import flint_matrices, pari_matrices, peers_for
+from batchelim._numbers.thresholds import LIMITS, Thresholds
 from batchelim._shortcuts import SHORTCUTS
-from batchelim._thresholds import LIMITS, Thresholds
 
 from .sweep import long_entries
 

@@ -10,9 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import batchelim as be
-from batchelim._bench.peers import flint_matrices, same_numbers
-from batchelim._bench.timing import Peer, compare
-from batchelim._thresholds import LIMITS
+from batchelim._cli.bench.peers import flint_matrices, same_numbers
+from batchelim._cli.bench.timing import Peer, compare
+from batchelim._numbers.thresholds import LIMITS
 
 from .workloads import entries
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import batchelim as be
-from batchelim._bench.peers import numpy_wrong_share, peers_for
-from batchelim._bench.timing import Peer
+from batchelim._cli.bench.peers import numpy_wrong_share, peers_for
+from batchelim._cli.bench.timing import Peer
 
 
 class Case(NamedTuple):

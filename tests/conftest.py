@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from batchelim._cli.main import main
-from batchelim._thresholds import LIMITS
+from batchelim._numbers.thresholds import LIMITS
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import structural_rank
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim import _bounds
-from batchelim._primes import is_prime, primes_for
+from batchelim._numbers import hadamard as _bounds
+from batchelim._numbers.primes import is_prime, primes_for
 from batchelim_kernels import cpu
 from cases import check_all, check_det, check_rank, check_solutions, check_solve, mixed_stack
 
@@ -98,8 +98,8 @@ def test_ranks_that_the_zeros_prove(limits, shape):
     a = nonzero * rng.choice([1, 1, 1, prime], nonzero.shape)
     assert be.rank(a, method="modular").tolist() == [flint.fmpz_mat(x).rank() for x in a.tolist()]
     matchings = np.array([structural_rank(csr_array(x)) for x in nonzero])
-    assert cpu.matching.may_exceed(a, np.arange(300), matchings - 1)[matchings > 0].all()
-    assert not cpu.matching.may_exceed(a, np.arange(300), matchings).any()
+    assert cpu.elimination.matching.may_exceed(a, np.arange(300), matchings - 1)[matchings > 0].all()
+    assert not cpu.elimination.matching.may_exceed(a, np.arange(300), matchings).any()
 
 
 def test_one_huge_member_pays_alone(limits):
@@ -159,7 +159,7 @@ def test_unreduced_entries_on_both_sides_of_their_budget(limits, length):
     limits.cramer_members = limits.cramer_prime = 1
     limits.formula_steps = limits.condensation_prime = 0
     for p in sympy.nextprime(2 ** (length - 1)), sympy.prevprime(2**length):
-        edge = cpu.fields.moduli_for(_bounds.lane_arithmetic(p, 10), (p,)).short_bits
+        edge = cpu.simd.fields.moduli_for(_bounds.lane_arithmetic(p, 10), (p,)).short_bits
         for n, bits in product([2, 8], [edge, edge + 1]):
             a = np.random.default_rng(bits).choice([-(2**bits), 2**bits - 1], (16, n, n)).astype(object)
             check_det(a, p)

@@ -96,7 +96,7 @@ def test_few_matrices_with_many_right_sides(limits, modulus, shape):
 
 
 def test_one_matrix_is_eliminated_once(monkeypatch):
-    from batchelim import _systems
+    from batchelim._operations import systems as _systems
 
     counts, eliminate = [], _systems.eliminate
     monkeypatch.setattr(

@@ -16,9 +16,9 @@ import numpy as np
 import pytest
 
 import batchelim as be
-from batchelim import _devices
-from batchelim._crt import limbs_of
-from batchelim._thresholds import LIMITS
+from batchelim._numbers.crt import limbs_of
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._values import devices as _devices
 from batchelim_kernels.cuda import arithmetic, seam
 from batchelim_kernels.divisors import word_ring
 from bench.compiling import ARCHITECTURES, compiled, kernel_names
@@ -115,8 +115,11 @@ def test_library_calls_match_the_installed_libraries():
     import cupyx
     from numba import cuda
 
-    from batchelim import _bounds, _gpu, _resident
-    from batchelim_kernels import dichotomy, forms, rings
+    from batchelim._engine.kernels import gpu as _gpu
+    from batchelim._numbers import hadamard as _bounds
+    from batchelim._values import resident as _resident
+    from batchelim_kernels import dichotomy, rings
+    from batchelim_kernels import tasks as forms
     from batchelim_kernels.cuda import launch
 
     sources = "".join(map(inspect.getsource, [seam, launch, dichotomy, rings, forms, _gpu, _resident, _bounds]))

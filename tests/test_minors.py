@@ -9,7 +9,7 @@ import pytest
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._subsets import Choice
+from batchelim._values.subsets import Choice
 from cases import check_minors, domain_of, fraction_stack, mixed_stack
 
 

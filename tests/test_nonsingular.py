@@ -6,8 +6,8 @@ import pytest
 from scipy.linalg import hadamard
 
 import batchelim as be
-from batchelim import _bounds
-from batchelim._primes import primes_for
+from batchelim._numbers import hadamard as _bounds
+from batchelim._numbers.primes import primes_for
 from batchelim_kernels import cpu
 from cases import check_inv, check_solutions, mixed_stack, random_stack, right_sides
 
@@ -94,8 +94,8 @@ def test_cramer(limits, n, modulus):
         check_solutions(be.solve(a, b, modulus=modulus), a, b, modulus)
     check_solutions(be.solve(mixed, b[0], modulus=modulus), mixed, [b[0]] * len(mixed), modulus)
     words = dense[1].astype(np.int64)[None]
-    tables = cpu.fields.moduli_for(_bounds.lane_arithmetic(modulus, n + 2), (modulus,))
-    dets, _ = cpu.cramer.solve(tables, words, words[..., :1])
+    tables = cpu.simd.fields.moduli_for(_bounds.lane_arithmetic(modulus, n + 2), (modulus,))
+    dets, _ = cpu.elimination.cramer.solve(tables, words, words[..., :1])
     blocks = [flint.fmpz_mat(x).det() % modulus for x in dense[1][:, :4, :4].tolist()]
     assert dets[0].tolist() == [
         block and flint.fmpz_mat(x).det() % modulus for block, x in zip(blocks, dense[1].tolist())

@@ -12,7 +12,7 @@ from scipy.linalg import hadamard
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._hermite import hermite_in_words
+from batchelim._operations.lattices.forms import hermite_in_words
 from cases import SHAPES, assert_narrow, mixed_stack, random_stack, right_sides
 
 TWO_PRIMES = sympy.nextprime(2**199) * sympy.nextprime(2**200)

@@ -6,8 +6,8 @@ import pytest
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._bench.peers import pari_matrices, peers_for
-from batchelim._bench.sweep import _stages
+from batchelim._cli.bench.peers import pari_matrices, peers_for
+from batchelim._cli.bench.sweep import _stages
 from cases import SHAPES, mixed_stack
 
 

@@ -12,7 +12,7 @@ from sympy.polys.matrices import DomainMatrix
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._polynomials.parser import parse
+from batchelim._io.polynomials import parse
 from cases import random_stack
 
 

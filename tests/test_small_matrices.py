@@ -12,8 +12,10 @@ import pytest
 from scipy.linalg import hadamard
 
 import batchelim as be
-from batchelim import _bounds, _dispatch, _shortcuts
-from batchelim._thresholds import LIMITS
+from batchelim import _shortcuts
+from batchelim._api import dispatch as _dispatch
+from batchelim._numbers import hadamard as _bounds
+from batchelim._numbers.thresholds import LIMITS
 from batchelim_kernels import cpu
 from cases import (
     assert_narrow,
@@ -90,9 +92,9 @@ def test_other_objects_among_python_ints():
 def test_python_ints_to_words_and_back():
     values = [sign * (2**bits + step) for bits in range(260) for step in (-1, 0, 1) for sign in (1, -1)]
     ints = np.array(values, object)
-    assert cpu.pyints.from_limbs(cpu.pyints.to_limbs(ints, 260)).tolist() == values
+    assert cpu.integers.pyints.from_limbs(cpu.integers.pyints.to_limbs(ints, 260)).tolist() == values
     expected = [(x, 0) if -(2**63) <= x < 2**63 else (-1, x.bit_length()) for x in values]
-    assert list(zip(*(part.tolist() for part in cpu.pyints.to_words(ints)))) == expected
+    assert list(zip(*(part.tolist() for part in cpu.integers.pyints.to_words(ints)))) == expected
 
 
 @pytest.fixture(params=[0, 10**9], ids=["compiled", "python"])

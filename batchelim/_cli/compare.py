@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import batchelim_ref as reference
+from batchelim._io.atomic import output
+from batchelim._io.texts import csv_cell, json_text
+from batchelim._numbers.errors import require_extra
+from batchelim._values.foreign import is_polynomial
+from batchelim._values.inputs import Stack
+from batchelim._values.options import checked, require_field
 
-from .._extras import require_extra
-from .._foreign import is_polynomial
-from .._inputs import Stack
-from .._io.atomic import output
-from .._io.texts import csv_cell, json_text
-from .._options import checked, require_field
 from . import feed, flags
 
 CLASSES = ("generic", "hankel", "random", "integers")
@@ -33,7 +33,7 @@ def of_class(name: str, m: int, n: int, modulus: int | None) -> Problem:
     chance = random.Random(0)
     if name == "integers":
         return _numbers([[chance.randint(-99, 99) for _ in range(n)] for _ in range(m)], modulus)
-    from .._polynomials.kinds import Ring
+    from batchelim._values.polynomials import Ring
 
     ring = Ring([f"x{k}" for k in range({"generic": m * n, "hankel": m + n - 1, "random": 3}[name])], modulus)
     x = ring.context.gens()
@@ -54,7 +54,7 @@ def _from_file(arguments: argparse.Namespace) -> Problem:
     rows = Stack(matrices[0], rational=True).take(0, 1)[0].tolist()
     if not any(map(is_polynomial, matrices[0].flat)):
         return _numbers(rows, arguments.modulus)
-    from .._polynomials.kinds import Kind
+    from batchelim._values.polynomials import Kind
 
     kind = Kind(matrices[0].flat, arguments.modulus)
     return (

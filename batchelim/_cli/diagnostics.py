@@ -4,15 +4,17 @@ import argparse
 import json
 from typing import Any
 
-from .._extras import require_extra
-from .._io.atomic import output
-from .._options import METHODS, checked
+from batchelim._io.atomic import output
+from batchelim._numbers.errors import require_extra
+from batchelim._values.options import METHODS, checked
+
 from . import flags
 
 
 def _facts(device: str) -> dict[str, str]:
-    from .._bench.timing import machine
-    from .._devices import open_device
+    from batchelim._values.devices import open_device
+
+    from .bench.timing import machine
 
     facts = machine() | ({"device": open_device(device).describe()} if checked(device=device).on_gpu else {})
     print(", ".join(f"{name} {value}" for name, value in facts.items()))
@@ -20,7 +22,7 @@ def _facts(device: str) -> dict[str, str]:
 
 
 def _selftest(arguments: argparse.Namespace) -> int:
-    from .._selftest import run_checks
+    from .selftest import run_checks
 
     _facts(arguments.device)
     failures = 0
@@ -37,7 +39,7 @@ def _selftest(arguments: argparse.Namespace) -> int:
 
 
 def _bench(arguments: argparse.Namespace) -> None:
-    from .._bench.sweep import plot, sweep
+    from .bench.sweep import plot, sweep
 
     if min(*arguments.sizes, arguments.entries, arguments.rounds) < 1:
         raise ValueError("--sizes, --entries and --rounds must be at least 1")

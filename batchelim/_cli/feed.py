@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._io.reading import batches_of, read
-from .._io.source import Batch, joined, opened
+from batchelim._io.reading import batches_of, read
+from batchelim._io.source import Batch, joined, opened
+
 from . import flags
 
 

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__
+from batchelim import __version__
+
 from . import compare, diagnostics, minors, operations, timetables
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 import batchelim as be
-from batchelim_kernels.forms import Array
+from batchelim._io.atomic import output
+from batchelim._operations.minors.compound import choices
+from batchelim._values.entries import PolynomialEntry
+from batchelim._values.inputs import Stack
+from batchelim_kernels.tasks import Array
 
-from .._compound import choices
-from .._entries import PolynomialEntry
-from .._inputs import Stack
-from .._io.atomic import output
 from . import feed, flags
 from .operations import add_computing_flags, keywords_of, located, progress_for
 from .render import Renderer

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import batchelim
+from batchelim._io.atomic import output
+from batchelim._runtime.jobs import Progress
+from batchelim._values.devices import open_device
+from batchelim._values.options import checked
 
-from .._devices import open_device
-from .._io.atomic import output
-from .._jobs import Progress
-from .._options import checked
 from . import feed, flags
 from .render import Renderer
 
@@ -109,7 +109,7 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
     else:
         work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, operation.square))
     if arguments.scheduler:
-        from .._dask import on_cluster
+        from batchelim._api.lazy import on_cluster
 
         results = on_cluster(arguments.scheduler, partial(located, function), work)
     else:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
-
-from .._foreign import is_polynomial
-from .._integers import fractions
-from .._io.numerals import number_text
-from .._io.texts import json_text, rows_text
-from .._results import Result
+from batchelim._io.numerals import number_text
+from batchelim._io.texts import json_text, rows_text
+from batchelim._numbers.integers import fractions
+from batchelim._values.foreign import is_polynomial
+from batchelim._values.results import Result
+from batchelim_kernels.tasks import Array
 
 
 def _fields(member: Result) -> dict[str, Any]:

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim._numbers.errors import require_extra
+from batchelim._values.entries import check_floats
+from batchelim._values.options import shown
+from batchelim_kernels.tasks import Array
 
-from .._entries import check_floats
-from .._extras import require_extra
-from .._options import shown
 from .numerals import looks_numeric, plain_signs
 from .sheets import Row, Sheet, is_data
 from .source import Batch, Source, batched

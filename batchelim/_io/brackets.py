@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from batchelim_kernels.forms import Array
+from batchelim._values.options import shown
+from batchelim_kernels.tasks import Array
 
-from .._options import shown
 from .source import Batch, Source, batched, matrix_of
 
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}

@@ -5,8 +5,9 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from .._foreign import is_polynomial
-from .._options import shown
+from batchelim._values.foreign import is_polynomial
+from batchelim._values.options import shown
+
 from .limits import Limits
 
 _SAFE_DIGITS = 600  # below the lowest limit that Python lets a program set

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Stack
-from .._options import shown
+from batchelim._values.inputs import Stack
+from batchelim._values.options import shown
+
 from . import binary, brackets, compact, sized, tables
 from .detect import detect, shows_polynomials
 from .limits import Limits
@@ -36,7 +37,7 @@ def _format_of(source: Source, format: str | None) -> str:
     """Also settles whether entries are polynomials."""
     variables = source.settings.variables
     if not source.settings.entry and (variables or shows_polynomials(source)):
-        from .._polynomials.parser import parse
+        from .polynomials import parse
 
         source.settings = source.settings._replace(entry=partial(parse, variables=variables, limits=source.limits))
     return format or detect(source)
@@ -83,7 +84,7 @@ def read(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {shown(decimal)}")
     if format == "zarr" or (format is None and os.path.isdir(path)):
-        from .._dask import open_zarr
+        from batchelim._api.lazy import open_zarr
 
         return open_zarr(path, key)
     with opened(path, Settings(limits or Limits(), decimal, key, variables=variables)) as source:

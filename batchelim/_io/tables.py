@@ -103,7 +103,7 @@ def _blocks(source: Source) -> Iterator[tuple[str, int]]:
 def _scanned(text: str, before: int, delimiter: str, source: Source) -> Batch | None:
     if len(text) < HEAD or not text.isascii() or source.limits.digits < 18:
         return None
-    scanned = cpu.scan.scan(text.encode(), delimiter)
+    scanned = cpu.integers.scan.scan(text.encode(), delimiter)
     if scanned is None or not len(scanned[1]):
         return None
     values, (rows, columns, lines) = scanned[0], scanned[1].T

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim._values.foreign import is_polynomial
+from batchelim_kernels.tasks import Array
 
-from .._foreign import is_polynomial
 from .numerals import number_text
 
 

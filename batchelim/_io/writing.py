@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim._numbers.errors import require_extra
+from batchelim._values.inputs import Ragged, Stack, as_stack
+from batchelim._values.options import shown
+from batchelim._values.resident import on_host
+from batchelim_kernels.tasks import Array
 
-from .._extras import require_extra
-from .._inputs import Ragged, Stack, as_stack
-from .._options import shown
-from .._resident import on_host
 from .atomic import output
 from .numerals import number_text
 from .texts import TEXTS, declaration

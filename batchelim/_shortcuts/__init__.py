@@ -6,7 +6,8 @@ A shortcut returns None to leave the call, and any error in it, to the planner.
 from collections.abc import Callable
 from typing import Any
 
-from .._thresholds import LIMITS
+from batchelim._numbers.thresholds import LIMITS
+
 from . import forms, scalars, systems
 
 Shortcut = tuple[int, Callable[..., Any]]  # the number of arguments, and a function of the modulus and them

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._operations.lattices.forms import hermite_in_words, smith_in_words
+from batchelim._values.results import Echelon, Hermite, Nullspace, RowReduced, Smith
 from batchelim_kernels import cpu
-from batchelim_kernels.forms import ECHELON, REDUCED, Array
+from batchelim_kernels.tasks import ECHELON, REDUCED, Array
 
-from .._hermite import hermite_in_words, smith_in_words
-from .._results import Echelon, Hermite, Nullspace, RowReduced, Smith
-from .._thresholds import LIMITS
 from .words import as_words, kernels_pay, ring_of
 
 
@@ -24,7 +24,7 @@ def charpoly(modulus: int | None, value: Any) -> Array | None:
     if (a := _copied(value, modulus)) is None or (n := len(a)) != a.shape[1]:
         return None
     out = np.empty(n + 1, np.int64)
-    return out if cpu.scalar.charpoly(a, ring_of(modulus), np.empty((3, n + 1), np.int64), out) else None
+    return out if cpu.elimination.scalar.charpoly(a, ring_of(modulus), np.empty((3, n + 1), np.int64), out) else None
 
 
 def _echelon(modulus: int | None, value: Any, form: int) -> tuple[Array, int, int, Array, Array] | None:
@@ -32,8 +32,12 @@ def _echelon(modulus: int | None, value: Any, form: int) -> tuple[Array, int, in
     if (a := _copied(value, modulus)) is None:
         return None
     trace = np.empty((2, len(a)), np.int64)
-    rank, denominator = cpu.scalar.echelon(a, a.ravel(), form, ring_of(modulus), trace)
-    return None if rank < 0 else (a, denominator, rank, trace[cpu.scalar.PIVOTS, :rank], trace[cpu.scalar.ORDER])
+    rank, denominator = cpu.elimination.scalar.echelon(a, a.ravel(), form, ring_of(modulus), trace)
+    return (
+        None
+        if rank < 0
+        else (a, denominator, rank, trace[cpu.elimination.scalar.PIVOTS, :rank], trace[cpu.elimination.scalar.ORDER])
+    )
 
 
 def echelon(modulus: int | None, value: Any) -> Echelon | None:
@@ -50,7 +54,7 @@ def nullspace(modulus: int | None, value: Any) -> Nullspace | None:
     if (a := _copied(value, modulus)) is None:
         return None
     basis = np.zeros((a.shape[1],) * 2, np.int64)
-    nullity = cpu.scalar.nullspace(a, ring_of(modulus), np.empty((2, len(a)), np.int64), basis)
+    nullity = cpu.elimination.scalar.nullspace(a, ring_of(modulus), np.empty((2, len(a)), np.int64), basis)
     return None if nullity < 0 else Nullspace(basis[:nullity], nullity)
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 import batchelim_ref as reference
-from batchelim_kernels.forms import Array
+from batchelim._engine.kernels import small as _formulas
+from batchelim._numbers import hadamard as _bounds
+from batchelim._numbers.integers import remainders
+from batchelim._numbers.primes import is_prime
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._values.subsets import Choice
+from batchelim_kernels.tasks import Array
 
-from .. import _bounds, _formulas
-from .._integers import remainders
-from .._primes import is_prime
-from .._subsets import Choice
-from .._thresholds import LIMITS
 from .words import as_words, eliminated, kernels_pay
 
 _NO_COLUMNS = np.empty((1, 0, 0), np.int64)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim._numbers.integers import remainders
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._values.results import Solution
+from batchelim_kernels.tasks import Array
 
-from .._integers import remainders
-from .._results import Solution
-from .._thresholds import LIMITS
 from .words import as_words, eliminated, kernels_pay
 
 

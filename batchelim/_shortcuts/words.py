@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from batchelim._numbers.integers import INT64_MAX
+from batchelim._numbers.primes import is_prime
+from batchelim._numbers.thresholds import LIMITS
 from batchelim_kernels import cpu
 from batchelim_kernels.divisors import word_ring
-from batchelim_kernels.forms import Array
-
-from .._integers import INT64_MAX
-from .._primes import is_prime
-from .._thresholds import LIMITS
+from batchelim_kernels.tasks import Array
 
 _SMALL_CALLS = count()
 _LONGEST_LIST = 16
@@ -56,5 +55,5 @@ def eliminated(a: Array, b: Array, modulus: int | None, lowest: bool = False) ->
     members, m, n = a.shape
     ranks, dets, x = np.empty(members, np.int64), np.empty(members, np.int64), np.zeros((members, n * extra), np.int64)
     work, trace = np.empty((m, n + extra), np.int64), np.empty((2, m), np.int64)
-    least = cpu.scalar.eliminate(a, b, ring, lowest, work, trace, ranks, dets, x)
+    least = cpu.elimination.scalar.eliminate(a, b, ring, lowest, work, trace, ranks, dets, x)
     return None if least < 0 else (least, ranks, dets, x)

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
-
-from .._entries import exact_number
-from .._inputs import Stack, as_array
-from .._integers import fractions, narrowed, remainders
-from .._options import shown, whole_number
-from .._resident import on_host
-from .._results import Result
+from batchelim._numbers.integers import fractions, narrowed, remainders
+from batchelim._values.entries import exact_number
+from batchelim._values.inputs import Stack, as_array
+from batchelim._values.options import shown, whole_number
+from batchelim._values.resident import on_host
+from batchelim._values.results import Result
+from batchelim_kernels.tasks import Array
 
 LONGEST_PERIOD = 2**31
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from batchelim_kernels.cpu.jit import kernel
-from batchelim_kernels.forms import Array
+from batchelim_kernels.tasks import Array
 
 from ._network import Arcs
 

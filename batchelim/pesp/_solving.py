@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim_kernels.forms import Array
+from batchelim._numbers.errors import require_extra
+from batchelim._runtime.run import usable_cores
+from batchelim._values.options import checked, shown
+from batchelim_kernels.tasks import Array
 
-from .._extras import require_extra
-from .._options import checked, shown
-from .._run import usable_cores
 from ._cp_sat import Search
 from ._cycles import Contradiction, Forest, fixed_forest
 from ._network import Arcs, Network, evaluate

@@ -8,7 +8,7 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-from .forms import Array
+from .tasks import Array
 
 Ring = Any
 Value = Any

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .dichotomy import Progress, Ring
-from .forms import Array
+from .tasks import Array
 
 
 class FloatRing(Ring):

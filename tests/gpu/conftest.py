@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import batchelim as be
-from batchelim._devices import open_device
+from batchelim._values.devices import open_device
 
 SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
 

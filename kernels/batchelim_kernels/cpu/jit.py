@@ -11,11 +11,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..forms import Array
+from ..tasks import Array
 
 # Without Numba's runtime a kernel cannot allocate, and passing arrays around costs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 
 
 @cache
@@ -23,8 +23,8 @@ def source_digest(path: Path) -> str:
     """A hash of a module and of all that it imports from this package."""
     text = path.read_text(encoding="utf-8")
     imported = [
-        source_digest(path.parents[len(dots) - 1] / (name.replace(".", "/") + ".py"))
-        for dots, name in _RELATIVE_IMPORT.findall(text)
+        source_digest(path.parents[len(dots) - 1] / ((module or name).replace(".", "/") + ".py"))
+        for dots, module, name in _RELATIVE_IMPORT.findall(text)
     ]
     return hashlib.sha256("".join([text, *imported]).encode()).hexdigest()[:16]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..forms import Array
 from ..howell import ported
+from ..tasks import Array
 from .arithmetic import WORD, multiply_add_modulo
 from .elementwise import item
 from .target import device, launchable

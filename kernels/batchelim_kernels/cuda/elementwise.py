@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..forms import Array
+from ..tasks import Array
 from .arithmetic import WORD, multiply_add_modulo
 from .target import cuda, device, launchable
 

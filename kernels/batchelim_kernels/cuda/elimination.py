@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..forms import DET, ECHELON, REDUCED, SOLVED, Array
+from ..tasks import DET, ECHELON, REDUCED, SOLVED, Array
 from .arithmetic import ARITHMETICS, EXACT, Arithmetic, Ring, exact_divisor
 from .target import as_step, cuda, device, from_dtype, launchable
 

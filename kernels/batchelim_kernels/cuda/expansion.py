@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..forms import Array
+from ..tasks import Array
 from .arithmetic import ARITHMETICS, EXACT, Arithmetic
 from .target import cuda, launchable
 

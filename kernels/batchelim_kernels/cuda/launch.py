@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import dichotomy, rings
 from ..divisors import word_ring
-from ..forms import Array, Eliminated, Task
 from ..subsets import binomials
+from ..tasks import Array, Eliminated, Task
 from . import composite, elementwise, elimination, expansion, panel
 from .arithmetic import ARITHMETICS, montgomery_ring
 from .seam import Device

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..forms import Array
+from ..tasks import Array
 from .target import as_step, cuda, device, from_dtype, launchable
 
 TEAM = 256

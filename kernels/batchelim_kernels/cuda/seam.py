@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..forms import Array
+from ..tasks import Array
 from .target import KERNELS, cuda
 
 STREAMS = 2

@@ -1,0 +1,93 @@
+"""Checking the kernels of a device against the reference, through the public functions."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import batchelim as be
+import batchelim_ref as reference
+from batchelim._values.devices import DeviceError
+
+
+class Check(NamedTuple):
+    operation: str
+    shape: tuple[int, int, int]
+    bits: int
+    modulus: int | None = None
+    method: str = "auto"
+
+
+def _checks(on_gpu: bool) -> Iterator[Check]:
+    """Between them they reach every kernel. A GPU needs no large stack to leave Python."""
+    count = 3 if on_gpu else 80
+    for n in 4, 9:
+        for bits, modulus in (1, None), (70, None), (9, 2), (9, 32003), (62, 2**31 - 1), (62, 2**64 - 59):
+            if n == 4 or bits < 70:
+                yield Check("det", (count, n, n), bits, modulus)
+        yield Check("echelon", (count, n, n + 1), 2, method="bareiss")
+        yield Check("echelon", (count, n, n + 1), 9, 32003)
+    for modulus in None, 2**61 - 1:
+        yield Check("echelon", (4, 5, 6), 3, modulus, "dichotomy")
+    for bits, modulus in (2, None), (9, 32003), (62, 2**61 - 1):
+        yield Check("maximal_minors", (count, 3, 6), bits, modulus)
+    for modulus in 60, 2**64:
+        yield Check("nullspace", (count, 3, 4), 9, modulus)
+    if not on_gpu:
+        for n in 4, 15:
+            yield Check("hermite_form", (4, n, n), 3)
+            yield Check("smith_form", (4, n, n), 3)
+        yield Check("echelon", (count, 4, 5), 300, 2**127 - 1)
+        yield Check("charpoly", (count, 6, 6), 9)
+        yield Check("det", (1, 50, 50), 9, 32003)
+        yield Check("det", (1, 200, 200), 1)
+
+
+def _echelon(rows: Any, domain: reference.Domain) -> Any:
+    return reference.echelon(rows, domain).matrix
+
+
+def _generators(rows: Any, domain: reference.Domain) -> Any:
+    found = reference.congruences_by_gauss(rows, [0] * len(rows), domain.reduce(-1) + 1)
+    return found and found.kernel
+
+
+_ORACLES: dict[str, tuple[Callable[..., Any], str | None]] = {
+    "det": (reference.det, None),
+    "charpoly": (reference.charpoly, None),
+    "maximal_minors": (reference.maximal_minors_by_relations, None),
+    "nullspace": (_generators, "basis"),
+    "hermite_form": (lambda rows, _: reference.hermite_form(rows).h, "h"),
+    "smith_form": (lambda rows, _: reference.smith_form(rows).diagonal, "diagonal"),
+    "echelon": (_echelon, "matrix"),
+}
+
+
+def _run(check: Check, device: str) -> tuple[str, bool]:
+    rng = np.random.default_rng(check.shape)
+    a = rng.integers(-2, 3, check.shape).astype(object) * 2 ** (check.bits - 1) + rng.integers(0, 2, check.shape)
+    a = a // 2 if check.bits == 1 else a
+    a[1::2, 0, :2], a[2::4, -1] = 0, a[2::4, 0]  # pivoting, and singular members
+    keywords: dict[str, Any] = {"modulus": check.modulus, "device": device}
+    keywords |= {} if check.method == "auto" else {"method": check.method}
+    function, (oracle, part) = getattr(be, check.operation), _ORACLES[check.operation]
+    found = function(a, **keywords)
+    domain = reference.INTEGERS if check.modulus is None else reference.prime_field(check.modulus)
+    agrees = [np.asarray(getattr(member, part) if part else member).tolist() for member in found] == [
+        oracle(rows, domain) for rows in a.tolist()
+    ]
+    return be.explain(function, a, **keywords).kernel, agrees
+
+
+def run_checks(device: str) -> Iterator[tuple[Check, str, bool]]:
+    """Each check, the kernel that it reached, and whether that agreed with the reference."""
+    for check in _checks(device != "cpu"):
+        yield check, *_run(check, device)
+
+
+def first_use(device: str) -> None:
+    for check in Check("det", (3, 3, 3), 1), Check("det", (3, 3, 3), 40):
+        if not _run(check, device)[1]:
+            raise DeviceError(
+                f"{device} gave a wrong answer to a known problem; run `batchelim selftest --device {device}`"
+            )

@@ -1,0 +1,1 @@
+"""The lowest layer: rings, bounds, primes, integers, the remainder theorem and thresholds."""

@@ -1,0 +1,1 @@
+"""The mathematics of each operation, as jobs that the runtime feeds with chunks."""

@@ -1,0 +1,1 @@
+"""Rings without division: Z, and the integers modulo any number."""

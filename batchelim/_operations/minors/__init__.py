@@ -1,0 +1,1 @@
+"""Many minors of each matrix."""

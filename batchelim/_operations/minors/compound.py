@@ -1,0 +1,173 @@
+"""Compound matrices: every choice of rows is a member whose maximal minors are wanted."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from batchelim._engine.eliminate import determinants
+from batchelim._engine.groups import largest_minor_bits
+from batchelim._numbers.integers import fractions, multiply
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._runtime.collect import Collector
+from batchelim._runtime.jobs import Estimate, Job
+from batchelim._runtime.run import Run, require_room
+from batchelim._values.inputs import Stack, require_square
+from batchelim._values.options import Options, shown, whole_number
+from batchelim._values.subsets import Choice
+from batchelim_kernels.tasks import Array
+
+from . import maximal as _maximal
+
+
+def choices(a: Stack, k: Any, with_rows: Any, with_columns: Any) -> tuple[Choice, Choice]:
+    k = whole_number("k", k, 0)
+    if k > min(a.rows, a.columns):
+        raise ValueError(
+            f"k must be from 0 to {min(a.rows, a.columns)} for {a.rows} x {a.columns} matrices, not {shown(k)}"
+        )
+    return Choice.of(a.rows, k, with_rows, "with_rows"), Choice.of(a.columns, k, with_columns, "with_columns")
+
+
+def _order(choice: Choice) -> int:
+    return len(choice.required) + choice.more
+
+
+def blocks(rows: Choice, columns: Choice, limit: int) -> Iterator[tuple[Choice, Choice]]:
+    """Blocks of at most `limit` minors, in the order of the flattened compound matrix."""
+    for some_rows in rows.split(max(1, limit // columns.total)):
+        for some_columns in columns.split(limit):
+            yield some_rows, some_columns
+
+
+def _determinants(a: Array, rows: Array, columns: Array, run: Run) -> Array:
+    """(members, pairs), a determinant for each pair of subsets."""
+    k = rows.shape[1]
+    step = max(1, min(run.memory // 4, LIMITS.chunk_bytes) // (8 * max(1, len(a) * k * k)))
+    parts = []
+    for start in range(0, len(rows), step):
+        run.check()
+        picked = a[:, rows[start : start + step, :, None], columns[start : start + step, None, :]]
+        parts.append(determinants(picked.reshape(len(a) * picked.shape[1], k, k), run).reshape(picked.shape[:2]))
+    return np.concatenate(parts, axis=1)
+
+
+def _shares_work(rows: Choice, columns: Choice, run: Run) -> bool:
+    return max(rows.total, columns.total) > 1 and not run.tiny and run.options.method in ("auto", "modular")
+
+
+def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
+    """(members, row subsets, column subsets)."""
+    shape = len(a), rows.total, columns.total
+    if not _shares_work(rows, columns, run) or not len(a):
+        pairs = np.repeat(rows.listed(), shape[2], axis=0), np.tile(columns.listed(), (shape[1], 1))
+        return _determinants(a, *pairs, run).reshape(shape)
+    if rows.total > columns.total:
+        return _block(a.swapaxes(1, 2), columns, rows, run).swapaxes(1, 2)
+    if columns.required or len(columns.free) < a.shape[2]:
+        # Required columns go first. A free column changes sign for each of them that passes it.
+        passing = len(columns.required) - np.searchsorted(columns.required, columns.free)
+        signs = np.concatenate([np.ones(len(columns.required), np.int64), 1 - 2 * (passing % 2)])
+        a = multiply(a[:, :, [*columns.required, *columns.free]], signs)
+    subsets, size = rows.listed(), 8 * len(a) * _order(rows) * a.shape[2]
+    step, parts = max(1, run.memory // 8 // size), []
+    for start in range(0, len(subsets), step):
+        picked = a[:, subsets[start : start + step]]
+        found = _maximal.maximal_minors(picked.reshape(-1, *picked.shape[2:]), len(columns.required), run)
+        parts.append(found.reshape(len(a), -1, shape[2]))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+def value_bytes(a: Array, k: int, modulus: int | None) -> int:
+    """Room for the longest minor of these members."""
+    bits = float((modulus or 0).bit_length())
+    if modulus is None and a.size and k:
+        bits = largest_minor_bits(a, k)
+    return 8 if bits <= 63 else 40 + int(bits / 7.5)
+
+
+class MinorsJob(Job):
+    """The result is (members, row subsets, column subsets), or with `flat` one axis of them."""
+
+    takes_resident = False
+
+    def __init__(self, a: Stack, rows: Choice, columns: Choice, flat: bool = False) -> None:
+        self.operands, self.rows, self.columns, self.flat = (a,), rows, columns, flat
+        self.k, self.total = _order(rows), rows.total * columns.total
+        self._require_room(8)
+
+    def _require_room(self, each: int) -> None:
+        count = self.operands[0].count * self.total
+        require_room(count, "minors", count * each, "; iter_minors gives them in blocks")
+
+    def is_tiny(self, options: Options) -> bool:
+        work = self.operands[0].count * self.total * (self.k + 2) ** 3
+        return work <= LIMITS.python_work and options.method in ("auto", "bareiss") and not options.on_gpu
+
+    def _limit(self, a: Array, run: Run) -> int:
+        """Minors of each member in one block."""
+        if run.tiny or self.total <= 64 or (len(a) > 1 and self.total <= LIMITS.minors_block // 16):
+            return self.total
+        each = 4 * value_bytes(a, self.k, run.options.modulus) + 64
+        return max(64, min(run.memory // run.threads // each, LIMITS.minors_block // (4 if run.threads > 1 else 1)))
+
+    def _one_by_one(self, members: int, run: Run, memory: int) -> Estimate:
+        return Estimate(members, run.options.method, "determinants", (), self.total * (self.k + 2) ** 3 * 1e-9, memory)
+
+    def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
+        a, (short, long) = chunks[0], sorted([self.rows, self.columns], key=lambda choice: choice.total)
+        memory = min(self.total, LIMITS.minors_block) * 48
+        if not _shares_work(self.rows, self.columns, run) or not len(a):
+            yield self._one_by_one(len(a), run, memory)
+            return
+        shape = _maximal.Shape(self.k, len(long.required) + len(long.free), len(long.required))
+        task, terms = _maximal.choose_reduction(shape)
+        kernel = "expansion" if task is None else "schur-expansion" if task.extra else "kernel-expansion"
+        for group, route in _maximal.routes(shape, a if long is self.columns else a.swapaxes(1, 2), run):
+            seconds = short.total * terms * 1e-9 * max(1, len(route.moduli))
+            yield Estimate(
+                len(group.a), "modular" if route.moduli else "exact", kernel, route.moduli, seconds, memory, memory
+            )
+
+    def _block(self, a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
+        return _block(a, rows, columns, run)
+
+    def _values(self, a: Array, run: Run) -> Array:
+        if self.total > LIMITS.minors_block:
+            self._require_room(value_bytes(a, self.k, run.options.modulus))
+        parts, start = [], 0
+        for rows, columns in blocks(self.rows, self.columns, self._limit(a, run)):
+            parts.append((slice(start, start := start + rows.total * columns.total), rows, columns))
+        if len(parts) == 1:
+            return self._block(a, self.rows, self.columns, run).reshape(len(a), self.total)
+        collector, share = Collector(self.total), run.shared_by(run.threads)
+
+        def fill(part: tuple[slice, Choice, Choice]) -> None:
+            collector.put(part[0], [self._block(a, *part[1:], share).reshape(len(a), part[0].stop - part[0].start).T])
+
+        run.each(fill, parts, run.threads if run.threads > 1 else 0)
+        return collector.arrays[0].T
+
+    def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
+        a, *scales = chunks
+        values = self._values(a, run).reshape(len(a), self.rows.total, self.columns.total)
+        if scales:
+            values = fractions(values, scales[0][:, self.rows.listed()].prod(axis=2)[:, :, None])
+        return [values.reshape(len(a), self.total) if self.flat else values]
+
+
+class PrincipalJob(MinorsJob):
+    """Principal minors share too few smaller minors to expand, so each is a determinant."""
+
+    def __init__(self, a: Stack, k: Any, with_rows: Any, with_columns: Any) -> None:
+        require_square(a, "principal_minors")
+        rows, columns = choices(a, k, with_rows, with_columns)
+        both = Choice.of(a.rows, _order(rows), {*rows.required, *columns.required}, "with_rows and with_columns")
+        super().__init__(a, both, Choice(tuple(range(_order(rows))), (), 0), flat=True)
+
+    def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
+        yield self._one_by_one(len(chunks[0]), run, 24 * self.total)
+
+    def _block(self, a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
+        subsets = rows.listed()
+        return _determinants(a, subsets, subsets, run)

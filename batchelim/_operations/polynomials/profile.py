@@ -1,0 +1,110 @@
+"""The pivot columns of polynomial matrices, and so their rank.
+
+An image's pivots are never earlier than the true ones, and equal them wherever their minor does not vanish. A nonzero
+polynomial of bounded degree and size cannot vanish in all the images taken here, so the earliest pivots are proved.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from batchelim._api.linalg import rank
+from batchelim._engine.eliminate import eliminate, no_columns
+from batchelim._engine.products import matmul
+from batchelim._numbers.integers import balanced
+from batchelim._numbers.primes import primes_for
+from batchelim._runtime.run import Run
+from batchelim_kernels.tasks import SOLVED, Array, Task
+
+from ..elimination import pivots_of
+from .dense import coefficient_bits, degree_bounds, evaluated, prime_limit, primes_above
+
+
+def _pivots(a: Array, run: Run) -> Array:
+    """Padded with the number of columns, so that a lower rank sorts later."""
+    task = Task(SOLVED, a.shape[1], a.shape[2], monic=True)
+    pivots = pivots_of(eliminate(task, a, no_columns(task), run))
+    return np.where(pivots < 0, task.columns, pivots)
+
+
+def _earliest(candidates: Array) -> Array:
+    """The lexicographic minimum over the first axis of (images, members, steps)."""
+    alive, best = np.ones(candidates.shape[:2], bool), np.empty(candidates.shape[1:], np.int64)
+    for k in range(candidates.shape[2]):
+        best[:, k] = np.where(alive, candidates[:, :, k], candidates.max()).min(axis=0)
+        alive &= candidates[:, :, k] == best[:, k]
+    return best
+
+
+def _power(matrices: Array, exponent: int, p: int) -> Array:
+    result = matrices
+    for bit in bin(exponent)[3:]:
+        result = result @ result % p
+        result = result @ matrices % p if bit == "1" else result
+    return result
+
+
+@lru_cache(maxsize=16)
+def _extension_points(p: int, degree: int) -> Array:
+    """Companion matrices of distinct irreducible polynomials modulo p, whose degrees add up to more than `degree`."""
+    e = 2
+    while p**e < 3 * (degree + e):
+        e += 1
+    found, start = np.zeros((0, e, e), np.int64), 0
+    while len(found) * e <= degree:
+        numbers = np.arange(start, start := min(p**e, start + 2 * (degree + e)))
+        companions = np.tile(np.eye(e, k=-1, dtype=np.int64), (len(numbers), 1, 1))
+        companions[:, :, -1] = numbers[:, None] // p ** np.arange(e) % p
+        frobenius, irreducible = companions, np.ones(len(numbers), bool)
+        for _ in range(e // 2):  # a factor of degree k would divide x^(p^k) - x
+            frobenius = _power(frobenius, p, p)
+            irreducible &= rank(frobenius - companions, modulus=p, threads=1) == e
+        found = np.concatenate([found, companions[irreducible]])
+    return found[: degree // e + 1]
+
+
+def _in_extensions(c: Array, degrees: tuple[int, ...], run: Run) -> Iterator[Array]:
+    """For a field with too few points: Kronecker's substitution, then points of an extension, written as blocks."""
+    (count, m, n), p = c.shape[:3], run.options.modulus or 0
+    strides = np.cumprod([1, *(d + 1 for d in degrees)])
+    exponents = np.indices(c.shape[3:]).reshape(len(degrees), -1).T @ strides[:-1]
+    points = _extension_points(p, int(strides[-1]) - 1)
+    e, step = points.shape[1], max(1, run.memory // (64 * (count * m * n + len(exponents)) * points[0].size))
+    for start in range(0, len(points), step):
+        some = points[start : start + step]
+        ones = np.broadcast_to(np.eye(e, dtype=np.int64), some.shape)
+        powers = np.array([_power(some, k, p) if k else ones for k in exponents.tolist()])
+        blocks = matmul(c.reshape(1, count * m * n, -1), powers.reshape(1, len(exponents), -1), run)
+        blocks = blocks.reshape(count, m, n, len(some), e, e).transpose(3, 0, 1, 4, 2, 5).reshape(-1, m * e, n * e)
+        yield (_pivots(blocks, run)[:, ::e] // e).reshape(len(some), count, -1)
+
+
+def _images(c: Array, run: Run) -> Iterator[Array]:
+    order, modulus = min(c.shape[1:3]), run.options.modulus
+    degrees = degree_bounds(c, order)
+    if modulus is not None and modulus <= max(degrees):
+        yield from _in_extensions(c, degrees, run)
+        return
+    for p in [modulus] if modulus else primes_above(max(degrees), coefficient_bits(c, order), prime_limit(c, run)):
+        run.check()
+        yield _pivots(evaluated(c, degrees, run.over(p)), run.over(p)).reshape(-1, len(c), order)
+
+
+def pivot_columns(c: Array, run: Run, rank_only: bool = False) -> Array:
+    """(members, min(m, n)), padded with n. With `rank_only`, only the number of pivots is proved."""
+    (count, m, n), modulus = c.shape[:3], run.options.modulus
+    if not c.size:
+        return np.full((count, min(m, n)), n)
+    c, p = c if modulus is None else balanced(c, modulus), modulus or primes_for(0, prime_limit(c, run))[0]
+    # One point settles most members.
+    weights = [
+        math.prod(pow(7919 + 104 * v, k, p) for v, k in enumerate(index)) % p for index in np.ndindex(c.shape[3:])
+    ]
+    values = matmul(c.reshape(1, count * m * n, -1), balanced(np.array(weights, object), p)[None, :, None], run.over(p))
+    best = _pivots(values.reshape(count, m, n), run.over(p))
+    doubtful = np.flatnonzero(best[:, -1] == n if rank_only else best[:, -1] != min(m, n) - 1)
+    for candidates in _images(c[doubtful], run) if len(doubtful) else ():
+        best[doubtful] = _earliest(np.concatenate([best[doubtful][None], candidates]))
+    return best

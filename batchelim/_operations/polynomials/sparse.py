@@ -1,0 +1,137 @@
+"""Matrices of python-flint polynomials, and when to go through coefficient arrays instead."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+import batchelim_ref as reference
+from batchelim._api.linalg import rank as integer_rank
+from batchelim._numbers.thresholds import LIMITS
+from batchelim._runtime.run import Run, require_room
+from batchelim._values.polynomials import Polynomial, Ring, fraction_of
+from batchelim_kernels.tasks import Array
+
+
+def objects(values: Any, shape: tuple[int, ...]) -> Array:
+    """NumPy would take polynomials for sequences."""
+    return np.fromiter(values, object, math.prod(shape)).reshape(shape)
+
+
+def entry_lengths(stacks: list[Array], ring: Ring) -> tuple[int, ...]:
+    degrees = [x.degrees() for stack in stacks for x in stack.flat]
+    return tuple(max(0, int(max(column))) + 1 for column in zip(*degrees)) or (1,) * ring.variables
+
+
+def prefers_dense(stacks: list[Array], order: int, ring: Ring) -> bool:
+    """Interpolation pays for every possible coefficient; sparse arithmetic only for the terms that can arise."""
+    points = math.prod(order * (length - 1) + 1 for length in entry_lengths(stacks, ring))
+    rows = sorted((max(1, sum(map(len, row))) for row in stacks[0][0]), reverse=True) if len(stacks[0]) else []
+    small = len(stacks[0]) * order**3 < LIMITS.dense_polynomial_work
+    return not small and points <= min(LIMITS.dense_polynomial_points, 4 * math.prod(rows[:order]))
+
+
+def to_dense(stack: Array, lengths: tuple[int, ...], ring: Ring) -> Array:
+    dense = np.zeros((*stack.shape, *lengths), object)
+    for index, x in np.ndenumerate(stack):
+        for key, value in ring.terms(x):
+            dense[index + key] = value
+    return dense
+
+
+def from_dense(dense: Array, ring: Ring) -> Array:
+    def polynomial(c: Array) -> Polynomial:
+        return ring.from_terms(zip(map(tuple, np.argwhere(c).tolist()), c[c != 0].tolist()))
+
+    shape = dense.shape[: -ring.variables]
+    return objects((polynomial(dense[index]) for index in np.ndindex(shape)), shape)
+
+
+def _require_terms(terms: int, ring: Ring) -> None:
+    require_room(terms, "terms", terms * 4 * (16 + ring.variables))
+
+
+def _refuse_generic(rows: Any, ring: Ring) -> None:
+    """Nothing cancels among entries with no variable in common, so the number of terms is known beforehand."""
+    used = [[k for k, d in enumerate(x.degrees()) if d > 0] for row in rows for x in row]
+    if all(used) and len({k for ks in used for k in ks}) == sum(map(len, used)):
+        _require_terms(math.perm(len(rows[0]), len(rows)), ring)
+
+
+def maximal_minors(rows: Any, ring: Ring, run: Run) -> dict[int, Polynomial]:
+    """The nonzero maximal minors of a wide matrix, by their columns as bits. Expansion makes no long product."""
+    if len(rows) > 8:
+        _refuse_generic(rows, ring)
+    level = {0: ring.domain.one}
+    for row in reversed(rows):
+        _require_terms(sum(map(len, level.values())) * sum(map(len, row)), ring)
+        above: dict[int, Polynomial] = {}
+        for columns, minor in level.items():
+            run.check()
+            for j, entry in enumerate(row):
+                if len(entry) and not columns >> j & 1:
+                    term = (-entry if (columns & (1 << j) - 1).bit_count() % 2 else entry) * minor
+                    key = columns | 1 << j
+                    above[key] = above[key] + term if key in above else term
+        level = {columns: minor for columns, minor in above.items() if len(minor)}
+    return level
+
+
+def _expands(rows: Any, ring: Ring) -> bool:
+    """Expansion visits up to 2^n subsets, which only pays while entries have many variables."""
+    return len(rows) <= LIMITS.expansion_steps or ring.variables >= len(rows) ** 2 // 2
+
+
+def det(rows: Any, ring: Ring, run: Run) -> Polynomial:
+    if not _expands(rows, ring):
+        return reference.det(rows, ring.domain)
+    return next(iter(maximal_minors(rows, ring, run).values()), ring.domain.zero)
+
+
+def minors(rows: Any, row_subsets: Array, column_subsets: Array, ring: Ring, run: Run) -> Iterator[Polynomial]:
+    everything = len(column_subsets) == math.comb(len(rows[0]) if rows else 0, row_subsets.shape[1])
+    for subset in row_subsets.tolist():
+        chosen = [rows[i] for i in subset]
+        if (
+            everything
+            and _expands(chosen, ring)
+            and (not chosen or len(rows[0]) < 2 * len(chosen) + 50 or len(chosen) < 4)
+        ):
+            found = maximal_minors(chosen, ring, run)
+            yield from (
+                found.get(sum(1 << j for j in columns), ring.domain.zero) for columns in column_subsets.tolist()
+            )
+        else:
+            yield from (
+                det([[row[j] for j in columns] for row in chosen], ring, run) for columns in column_subsets.tolist()
+            )
+
+
+def adjugate(rows: Any, ring: Ring, run: Run) -> list[Polynomial]:
+    n = len(rows)
+    subsets = np.array(list(combinations(range(n), max(0, n - 1)))[::-1], np.int64)
+    cofactors = list(minors(rows, subsets, subsets, ring, run)) if n else []
+    return [-cofactors[j * n + i] if (i + j) % 2 else cofactors[j * n + i] for i in range(n) for j in range(n)]
+
+
+def rank(rows: Any, ring: Ring) -> int:
+    """A point with full rank proves it; only the other matrices are eliminated."""
+    point = np.random.default_rng(0).integers(1, 1000, ring.variables).tolist()
+    if rows and rows[0] and max(x.total_degree() for row in rows for x in row) < 1000:
+        found = integer_rank([[fraction_of(x(*point)) for x in row] for row in rows], modulus=ring.field, threads=1)
+        if found == min(len(rows), len(rows[0])):
+            return found
+    return reference.rank(rows, ring.domain)
+
+
+def lowest_terms(numerators: list[Polynomial], denominator: Polynomial, ring: Ring) -> list[Polynomial]:
+    """The numerators and then the denominator: monic modulo a prime, else all integral with no common factor."""
+    common = denominator
+    for x in numerators:
+        common = common if common.is_constant() else common.gcd(x)
+    parts = [x / common for x in [*numerators, denominator]]
+    parts = [x / parts[-1].leading_coefficient() for x in parts]
+    scale = math.lcm(*(fraction_of(c).denominator for x in parts for c in x.coeffs()))
+    return [x * scale for x in parts]

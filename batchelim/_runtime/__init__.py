@@ -1,0 +1,1 @@
+"""Calls, chunks, threads and progress. It knows no mathematics."""

@@ -1,0 +1,48 @@
+"""Assembling the results of chunks and groups."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels.tasks import Array
+
+
+class Collector:
+    """Arrays over `count` members that turn to objects, or grow with zeros, when a part needs it."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._lock = count, threading.Lock()
+        self.arrays: list[Array] = []
+
+    def put(self, members: Any, parts: Sequence[Array]) -> None:
+        with self._lock:
+            if not self.arrays:
+                self.arrays = [np.zeros((self._count, *part.shape[1:]), part.dtype) for part in parts]
+            for k, part in enumerate(parts):
+                whole = self.arrays[k]
+                if whole.shape[1:] != part.shape[1:] or whole.dtype != part.dtype:
+                    whole = self.arrays[k] = _fitted(whole, part)
+                whole[(members, *map(slice, part.shape[1:]))] = part
+
+
+def _fitted(whole: Array, part: Array) -> Array:
+    shape = (len(whole), *map(max, whole.shape[1:], part.shape[1:]))
+    dtype = np.promote_types(whole.dtype, part.dtype)
+    if shape == whole.shape and dtype == whole.dtype:
+        return whole
+    grown = np.zeros(shape, dtype)
+    grown[tuple(map(slice, whole.shape))] = whole
+    return grown
+
+
+def gather(count: int, pieces: Iterable[tuple[Any, Sequence[Array]]]) -> Sequence[Array]:
+    """Join (members, parts) pairs, in which later pieces overwrite earlier ones."""
+    collector = Collector(count)
+    for members, parts in pieces:
+        if isinstance(members, slice) and len(parts[0]) == count:
+            collector.arrays = list(parts)
+        else:
+            collector.put(members, parts)
+    return collector.arrays

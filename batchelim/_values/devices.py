@@ -1,0 +1,77 @@
+"""Finding a GPU, and arrays that already lie on one."""
+
+import os
+import threading
+from importlib.util import find_spec
+from typing import Any
+
+_INSTALL = "install batchelim's extra [cuda13], or [cuda12] for a driver older than 580"
+_DLPACK_CUDA = (2, 13)  # device memory, and managed memory
+_OPENED: dict[int, Any] = {}
+_OPENING = threading.RLock()
+
+
+class DeviceError(ValueError):
+    """The device that was asked for is not there, or has no kernel for the operation."""
+
+
+def no_kernel(what: str) -> DeviceError:
+    return DeviceError(f"{what} has no GPU kernel; pass device='cpu' (docs/gpu.md lists what has one)")
+
+
+def _simulated() -> bool:
+    return os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
+
+
+def _cupy() -> Any:
+    for module in "cupy", "numba_cuda":
+        if not find_spec(module):
+            raise DeviceError(f"the GPU needs {module}, which is not installed; {_INSTALL}")
+    import cupy
+
+    return cupy
+
+
+def _require_device(index: int) -> None:
+    runtime = _cupy().cuda.runtime
+    try:
+        count = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        if "NoDevice" not in str(error):
+            raise DeviceError(
+                f"no NVIDIA driver was found, or it is too old ({error}); install one, or pass device='cpu'"
+            ) from None
+        count = 0
+    if index >= count:
+        raise DeviceError(
+            f"there is no device cuda:{index}: {count} are visible; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+        )
+
+
+def open_device(name: str) -> Any:
+    """The device's seam. On its first use it must get a known answer right."""
+    index = int(name.partition(":")[2] or 0)
+    with _OPENING:
+        if index not in _OPENED:
+            if not _simulated():
+                _require_device(index)
+            from batchelim._cli.selftest import first_use
+            from batchelim_kernels.cuda import seam
+
+            _OPENED[index] = (seam.SimulatedDevice if _simulated() else seam.Device)(index)
+            try:
+                first_use(name)
+            except BaseException:
+                del _OPENED[index]
+                raise
+        return _OPENED[index]
+
+
+def device_of(value: Any) -> str | None:
+    """The GPU on which another library's array lies, if any."""
+    if _simulated() and getattr(value, "__cuda_ndarray__", False):
+        return "cuda:0"
+    if hasattr(value, "__dlpack_device__"):
+        kind, index = value.__dlpack_device__()
+        return f"cuda:{index}" if int(kind) in _DLPACK_CUDA else None
+    return f"cuda:{_cupy().asarray(value).device.id}" if hasattr(value, "__cuda_array_interface__") else None

@@ -1,0 +1,211 @@
+"""Results with several parts."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from batchelim._numbers.integers import fractions, narrowed
+
+from .entries import place
+from .foreign import library_of
+
+
+def plain(part: Any) -> Any:
+    """A Python scalar for an array without axes."""
+    return part.item() if isinstance(part, np.ndarray | np.generic) and part.ndim == 0 else part
+
+
+class Result:
+    """Parts are arrays with the stack's leading axes, or for ragged input lists where the members' shapes differ.
+
+    `result[i]` is what the call would give for member i alone.
+    """
+
+    _scalar: ClassVar[str]  # a part that is always there
+    _member_axes: ClassVar[int] = 0  # how many of its axes belong to one member
+    _counts: ClassVar[tuple[str, ...]] = ()  # parts that count or index, which `dtype` leaves alone
+    _padded: ClassVar[dict[str, str]] = {}  # parts padded in a stack, and the parts that give their lengths
+
+    @classmethod
+    def _part_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls) if field.name != "modulus"]  # type: ignore[arg-type]
+
+    @classmethod
+    def _of(cls, parts: dict[str, Any], modulus: int | None) -> Self:
+        parts = {name: plain(part) for name, part in parts.items()}
+        if cls._padded and np.ndim(parts[cls._scalar]) == 0:
+            parts |= {name: parts[name][: parts[length]] for name, length in cls._padded.items()}
+        return cls(**parts, **({"modulus": modulus} if "modulus" in cls.__annotations__ else {}))
+
+    def _positions(self) -> Any:
+        part = getattr(self, self._scalar)
+        shape = (len(part),) if isinstance(part, list) else np.shape(part)[: np.ndim(part) - self._member_axes]
+        if not shape:
+            raise TypeError(f"this {type(self).__name__} is for one matrix, not a stack; use its attributes")
+        return np.broadcast_to(0, shape)
+
+    def __len__(self) -> int:
+        return len(self._positions())
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> Self:
+        self._positions()[index]  # refuses an index that reaches past the stack's axes
+
+        def taken(part: Any) -> Any:
+            if isinstance(part, list):
+                chosen = np.arange(len(part))[index]
+                return [part[k] for k in chosen] if chosen.ndim else part[chosen]
+            return None if part is None else part[index]
+
+        parts = {name: taken(getattr(self, name)) for name in self._part_names()}
+        return self._of(parts, getattr(self, "modulus", None))
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[k] for k in range(len(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Result):
+    """`a @ numerator == denominator * b`, in lowest terms with a positive denominator. Both are 0 where unsolvable."""
+
+    numerator: Any
+    denominator: Any
+    solvable: Any
+    unique: Any
+    modulus: int | None = None
+
+    _scalar = "solvable"
+    _counts = ("solvable", "unique")
+
+    @property
+    def x(self) -> Any:
+        """The values, as Fractions or residues. Raises `LinAlgError` if a member has none."""
+        if library_of(self.solvable) == "dask":
+            raise TypeError("x needs computed parts; take `dask.compute(solution)[0].x`")
+        if not np.all(self.solvable):
+            first = np.argwhere(~np.asarray(self.solvable))[0]
+            raise np.linalg.LinAlgError(f"the system of {place('a', first)} has no solution; see `solvable`")
+        if isinstance(self.numerator, list):
+            return [member.x for member in self]
+        if not isinstance(self.numerator, np.ndarray):  # a SymPy matrix
+            return self.numerator / self.denominator
+        denominator = (
+            self.denominator
+            if isinstance(self.denominator, np.ndarray)
+            else np.fromiter([self.denominator], object).reshape(())
+        )
+        denominator = denominator[(..., *[None] * (self.numerator.ndim - denominator.ndim))]
+        if denominator.size and not isinstance(denominator.flat[0], int | np.integer):  # polynomials
+            return self.numerator / denominator
+        return fractions(self.numerator, denominator) if self.modulus is None else self.numerator
+
+
+@dataclass(frozen=True, eq=False)
+class Nullspace(Result):
+    """The first `nullity` rows of `basis` span the solutions of `a @ x == 0`; a stack pads them with zero rows."""
+
+    basis: Any
+    nullity: Any
+
+    _scalar = "nullity"
+    _counts = ("nullity",)
+    _padded: ClassVar = {"basis": "nullity"}
+
+
+@dataclass(frozen=True, eq=False)
+class Echelon(Result):
+    """Row i of `matrix` comes from row `row_order[i]`. `pivots` are columns, padded with -1 in a stack."""
+
+    matrix: Any
+    rank: Any
+    pivots: Any
+    row_order: Any
+
+    _scalar = "rank"
+    _counts = ("rank", "pivots", "row_order")
+    _padded: ClassVar = {"pivots": "rank"}
+
+
+@dataclass(frozen=True, eq=False)
+class RowReduced(Result):
+    """The reduced row echelon form, in lowest terms. `pivots` are columns, padded with -1 in a stack."""
+
+    numerator: Any
+    denominator: Any
+    rank: Any
+    pivots: Any
+
+    _scalar = "rank"
+    _counts = ("rank", "pivots")
+    _padded: ClassVar = {"pivots": "rank"}
+
+
+@dataclass(frozen=True, eq=False)
+class Hermite(Result):
+    """`u` and `u_inverse` are None unless the transform was asked for."""
+
+    h: Any
+    rank: Any
+    u: Any = None
+    u_inverse: Any = None
+
+    _scalar = "rank"
+    _counts = ("rank",)
+
+
+@dataclass(frozen=True, eq=False)
+class Smith(Result):
+    """Each entry of `diagonal` divides the next; modulo T each divides T, and T is written 0.
+
+    With the transform, `u @ a @ v` is that diagonal matrix.
+    """
+
+    diagonal: Any
+    u: Any = None
+    v: Any = None
+
+    _scalar = "diagonal"
+    _member_axes = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionSet(Result):
+    """`particular` plus the integer combinations of the first `nullity` rows of `kernel`, where `solvable`.
+
+    Over Z those rows are a reduced basis. Modulo T they are a Howell form, and `count` is the number of solutions.
+    """
+
+    solvable: Any
+    particular: Any
+    kernel: Any
+    nullity: Any
+    count: Any = None
+    modulus: int | None = None
+
+    _scalar = "solvable"
+    _counts = ("solvable", "nullity")
+    _padded: ClassVar = {"kernel": "nullity"}
+
+    def solutions(self) -> Iterator[Any]:
+        """Each solution of one member modulo T, once."""
+        if self.modulus is None or np.ndim(self.solvable):
+            raise ValueError("solutions() needs a modulus and one member; from a stack take result[i].solutions()")
+        return self._each_solution(self.modulus) if self.solvable else iter(())
+
+    def _each_solution(self, modulus: int) -> Iterator[Any]:
+        rows, x = self.kernel.astype(object), self.particular.astype(object)
+        orders, digits = [modulus // next(filter(None, row)) for row in rows], [0] * len(rows)
+        while True:
+            yield narrowed(x % modulus)
+            for k in reversed(range(len(rows))):  # an odometer, since an order can be too large for any list
+                digits[k] = (digits[k] + 1) % orders[k]
+                x = x + rows[k] * (1 if digits[k] else 1 - orders[k])
+                if digits[k]:
+                    break
+            else:
+                return

@@ -1,0 +1,64 @@
+"""Bareiss's fraction-free elimination in float64 lanes, for members whose minors all stay below 2^50."""
+
+from ...tasks import DET, ECHELON, REDUCED, Array, Eliminated, Task
+from ..jit import frozen, helper, kernel
+from ..simd.fields import Moduli, cross_quotient, moduli_for, reciprocal, residue_dtype
+from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, places_of, workspace
+from ..simd.vectors import Value, equal, lane_count, load, select, some, splat, store, unequal
+from .outputs import flattened, unload_matrix, unload_scalars
+from .pivots import Layout, find_pivot, layout_of, reset
+
+
+@helper
+def _factor(field: Value, tile: Array, at: Layout) -> None:
+    zero, previous = splat(tile, 0), splat(tile, 1)
+    singular = unequal(zero, zero)
+    for k in range(min(at.rows, at.columns)):
+        scale = reciprocal(previous)
+        pivot = find_pivot(field, tile, 0, at, k, k)
+        if not some(unequal(pivot, zero)):
+            singular = equal(zero, zero)
+            break
+        # With the previous pivot and no multiple of the pivot row, a step changes nothing.
+        missing, top = equal(pivot, zero), k * at.pitch
+        singular = select(missing, missing, singular)
+        previous = select(missing, previous, pivot)
+        for i in range(0 if at.form >= REDUCED else k + 1, at.rows):
+            if i != k:
+                row = i * at.pitch
+                factor = select(missing, zero, load(tile, row + k))
+                for j in range(k + 1, at.width):
+                    store(
+                        tile, row + j, cross_quotient(previous, load(tile, row + j), factor, load(tile, top + j), scale)
+                    )
+    store(tile, at.minor, select(singular, zero, previous) if at.form == DET else previous)
+
+
+@kernel
+def _eliminate(
+    moduli: Moduli, a: Array, b: Array, a_places: Array, b_places: Array, at: Layout, tile: Array, lanes: Lanes,
+    out: Eliminated
+) -> None:  # fmt: skip
+    count = a.shape[1]
+    for member in range(0, count, lane_count(tile)):
+        field = assign_lanes(moduli, tile, lanes, member, count, False)
+        assign_members(lanes, 0, 1, count)
+        load_tile(field, a, lanes, tile, 0, a_places)
+        if b is not None and len(b_places):
+            load_tile(field, b, lanes, tile, 0, b_places)
+        reset(tile, 0, at)
+        _factor(field, tile, at)
+        aim_lanes(lanes, count)
+        unload_scalars(field, tile, 0, at, lanes, out)
+        if b is not None:
+            unload_matrix(field, tile, 0, at, lanes, load(tile, at.minor), False, out)
+
+
+def eliminate(task: Task, a: Array, b: Array) -> Eliminated:
+    """Exact results for a and b, int64 (1, members, rows, columns)."""
+    at, moduli = layout_of(task), moduli_for("exact", ())
+    out = Eliminated.empty(task, (1, a.shape[1]), residue_dtype(moduli))
+    places = places_of(task.rows, task.columns, at.pitch), places_of(task.rows, task.extra, at.pitch, task.columns)
+    right = frozen(b) if task.form >= ECHELON else None  # None keeps the code for matrices from being compiled
+    _eliminate(moduli, frozen(a), right, *places, at, *workspace(moduli, at.size), flattened(out))
+    return out

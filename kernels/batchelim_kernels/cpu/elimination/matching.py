@@ -1,0 +1,57 @@
+"""Bounds on ranks from the zeros alone: a nonzero minor needs nonzero entries in distinct rows and columns."""
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, inline, kernel
+
+_PASSES = 8  # over a matrix, after which it is not sparse enough for the search to pay
+
+
+@inline
+def _matching_exceeds(a: Array, rank: int, row_of: Array, column_of: Array, reached_from: Array, queue: Array) -> bool:
+    """Augmenting paths, breadth first. Columns that a failed search reached are of no use to later ones."""
+    (m, n), matched, budget = a.shape, 0, _PASSES * len(a)
+    diagonal = 0
+    for j in range(min(m, n)):
+        diagonal += a[j, j] != 0
+    if diagonal > rank:
+        return True
+    for j in range(n):
+        row_of[j] = reached_from[j] = -1
+    for start in range(m):
+        queue[0], head, tail, free = start, 0, 1, -1
+        column_of[start] = -1
+        while head < tail and free < 0:
+            row = queue[head]
+            head, budget = head + 1, budget - 1
+            for j in range(n):
+                if a[np.uint64(row), j] and reached_from[j] < 0:
+                    reached_from[j] = row
+                    if row_of[j] < 0:
+                        free = j
+                        break
+                    queue[tail], tail = row_of[j], tail + 1
+        matched += free >= 0
+        if matched > rank or budget < 0:
+            return True
+        path = free
+        while path >= 0:
+            row = reached_from[path]
+            row_of[path], column_of[row], path = row, path, column_of[row]
+        for k in range(tail * (free >= 0)):  # the rows that were reached now have the columns that were
+            reached_from[column_of[queue[k]]] = -1
+    return False
+
+
+@kernel
+def _exceeded(a: Array, members: Array, ranks: Array, work: Array, out: Array) -> None:
+    for k in range(len(members)):
+        out[k] = _matching_exceeds(a[members[k]], ranks[members[k]], work[0], work[1], work[2], work[3])
+
+
+def may_exceed(a: Array, members: Array, ranks: Array) -> Array:
+    """For some of the int64 members, False where the places of the zeros prove that the rank is at most `ranks`'."""
+    out = np.empty(len(members), bool)
+    _exceeded(frozen(a), members, frozen(ranks), np.empty((4, max(a.shape[1:])), np.int64), out)
+    return out

@@ -1,0 +1,5 @@
+"""Between Python ints, words, residues and text."""
+
+from ...lazy import modules_of
+
+__getattr__ = modules_of(__name__)

@@ -1,0 +1,60 @@
+"""The Chinese remainder theorem in its explicit form, x = sum(y_i M / p_i) - q M, straight into 64-bit limbs."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, kernel
+from ..simd.words import multiply_add_wide
+
+_BLOCK = 64
+
+
+@lru_cache(maxsize=16)
+def _tables(primes: tuple[int, ...], length: int) -> tuple[Array, Array, Array]:
+    product = math.prod(primes)
+    cofactors = [product // p for p in primes]
+    weights = [pow(cofactor % p, -1, p) for cofactor, p in zip(cofactors, primes)]
+    # Adding 2^63 to each limb, and taking it off again, leaves signed limbs.
+    mask = (1 << 64 * length) - 1
+    bias = mask // (2**64 - 1) << 63
+    text = b"".join((x + bias & mask).to_bytes(8 * length, "little") for x in [*cofactors, -product])
+    limbs = np.frombuffer(text, np.int64).reshape(-1, length) ^ np.int64(-(2**63))
+    return np.array(primes), np.array(weights), np.ascontiguousarray(limbs.T)
+
+
+@kernel
+def _combine(images: Array, primes: Array, weights: Array, limbs: Array, y: Array, turns: Array, out: Array) -> bool:
+    spilled, count = 0, len(primes)
+    for start in range(0, len(out), _BLOCK):
+        size = min(_BLOCK, len(out) - start)
+        for k in range(size):
+            turns[k] = 0.0
+        for i in range(count):
+            p, weight, image = primes[i], weights[i], images[i, start:]
+            reciprocal = 1.0 / p
+            for k in range(size):  # any small representative of image * weight will do
+                y[i, k] = image[k] * weight - np.int32(image[k] * (weight * reciprocal)) * p
+                turns[k] += y[i, k] * reciprocal
+        for k in range(size):
+            y[count, k] = np.int64(np.rint(turns[k]))
+        for k in range(size):
+            carry, sign = 0, 0
+            terms = count + 1 if turns[k] or y[:, k].any() else 0  # echelon forms are half zeros
+            for j in range(len(limbs)):
+                high, low = carry >> 63, carry
+                for i in range(terms):
+                    high, low = multiply_add_wide(y[i, k], limbs[j, i], high, low)
+                out[start + k, j], carry = low, high
+                spilled |= low ^ sign if j else 0
+                sign = sign if j else low >> 63
+    return spilled == 0
+
+
+def combine(images: Array, primes: tuple[int, ...], length: int) -> tuple[Array, bool]:
+    """The `length` limbs of the integers nearest 0 with int32 residues (primes, count), and whether one would do."""
+    out = np.empty((images.shape[1], length), np.int64)
+    scratch = np.empty((len(primes) + 1, _BLOCK), np.int64), np.empty(_BLOCK)
+    return out, _combine(frozen(images), *_tables(primes, length), *scratch, out)

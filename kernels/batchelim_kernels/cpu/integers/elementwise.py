@@ -1,0 +1,69 @@
+"""Word arithmetic over whole arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, helper, kernel
+from ..simd.words import Divisor, divisor, multiply_add_modulo, odd_part
+
+
+@kernel
+def _multiply_add(by: Divisor, x: Array, y: Array, z: Array, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = multiply_add_modulo(by, x[k], y[k if len(y) > 1 else 0], z[k if len(z) > 1 else 0])
+
+
+def multiply_add(x: Array, y: Array, z: Array, modulus: int) -> Array:
+    """(x y + z) modulo a word, for uint64 with x reduced; y and z have x's shape or one item."""
+    out = np.empty(x.shape, np.uint64)
+    _multiply_add(divisor(modulus), *(frozen(part).reshape(-1) for part in (x, y, z)), out.reshape(-1))
+    return out
+
+
+@kernel
+def _invert(by: Divisor, x: Array, out: Array) -> None:
+    zero, one = np.uint64(0), np.uint64(1)
+    for k in range(len(x)):
+        result, square, exponent = one, x[k], by[0] - one - one
+        while exponent:
+            if exponent & one:
+                result = multiply_add_modulo(by, result, square, zero)
+            square, exponent = multiply_add_modulo(by, square, square, zero), exponent >> one
+        out[k] = result
+
+
+def invert(x: Array, prime: int) -> Array:
+    out = np.empty(x.shape, np.uint64)
+    _invert(divisor(prime), frozen(x).reshape(-1), out.reshape(-1))
+    return out
+
+
+@helper
+def gcd(x: int, y: int) -> int:
+    """For x above 0."""
+    y = abs(y % x)
+    while y:
+        x, y = y, x % y
+    return x
+
+
+@helper
+def cancel(numerators: Array, denominator: int) -> Any:
+    """Divide a row and its denominator, int64 above -2^63, by their gcd. Returns the denominator, made positive."""
+    common = max(1, abs(denominator))
+    for j in range(len(numerators)):
+        if common == 1:
+            break
+        common = gcd(common, numerators[j])
+    shift, inverse = odd_part(-common if denominator < 0 else common)
+    for j in range(len(numerators)):
+        numerators[j] = np.int64(np.uint64(numerators[j] >> shift) * np.uint64(inverse))
+    return np.int64(np.uint64(denominator >> shift) * np.uint64(inverse))
+
+
+@kernel
+def lowest_terms(numerators: Array, denominators: Array) -> None:
+    for k in range(len(numerators)):
+        denominators[k] = cancel(numerators[k], denominators[k])

@@ -1,0 +1,103 @@
+"""How large a stack's entries and minors can be. `batchelim._bounds` adds the margin for rounding."""
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, helper, kernel
+from ..simd.fields import Moduli, moduli_for
+from ..simd.tiles import Lanes, assign_lanes, assign_members, load_tile, workspace
+from ..simd.vectors import LANES, greater_of, less, load, plus, prefetch, product, root, select, splat, store
+
+
+@kernel
+def _extremes(values: Array) -> tuple[int, int]:
+    low, high = 0, 0
+    for k in range(len(values)):
+        low, high = min(low, values[k]), max(high, values[k])
+    return low, high
+
+
+def largest(values: Array) -> int:
+    """The largest size among int64 values."""
+    low, high = _extremes(frozen(values).reshape(-1))
+    return max(-low, high)
+
+
+@helper
+def _multiply_largest(tile: Array, squares: int, count: int, order: int, shift: float, total: int) -> None:
+    """Multiply the number (mantissa, exponent) at `total` by the `order` largest squared norms.
+
+    Each norm is increased by `shift` and taken as at least 1.
+    """
+    mantissa, exponent = load(tile, total), load(tile, total + 1)
+    for k in range(min(order, count)):
+        best = load(tile, squares + k)
+        if order < count:
+            for i in range(k + 1, count):
+                other = load(tile, squares + i)
+                store(tile, squares + i, select(less(best, other), best, other))
+                best = greater_of(best, other)
+        if shift:
+            best = plus(root(best), splat(tile, shift))
+            best = product(best, best)
+        mantissa = product(mantissa, greater_of(best, splat(tile, 1)))
+        large = less(splat(tile, 2.0**500), mantissa)
+        mantissa = select(large, product(mantissa, splat(tile, 2.0**-500)), mantissa)
+        exponent = select(large, plus(exponent, splat(tile, 500)), exponent)
+    store(tile, total, mantissa)
+    store(tile, total + 1, exponent)
+
+
+@kernel
+def _hadamard(
+    moduli: Moduli, a: Array, b: Array, places: Array, order: int, shift: float, tile: Array, lanes: Lanes, out: Array,
+    entries: Array
+) -> None:  # fmt: skip
+    count, m, n, extra = a.shape[1], a.shape[2], a.shape[3], b.shape[3]
+    rows = m * (n + extra)
+    columns, totals = rows + m, rows + m + n + extra
+    zero = splat(tile, 0)
+    for first in range(0, count, LANES):
+        field = assign_lanes(moduli, tile, lanes, first, count, False)
+        assign_members(lanes, 0, 1, count)
+        load_tile(field, a, lanes, tile, 0, places[: m * n])
+        load_tile(field, b, lanes, tile, m * n, places[: m * extra])
+        for j in range(n + extra):
+            store(tile, columns + j, zero)
+        top = zero
+        for i in range(m):
+            total, widest = zero, zero
+            for j in range(n):
+                prefetch(a, (first + LANES) * m * n + (i * n + j) * LANES)
+                square = product(load(tile, i * n + j), load(tile, i * n + j))
+                total, top = plus(total, square), greater_of(top, square)
+                store(tile, columns + j, plus(load(tile, columns + j), square))
+            for j in range(extra):
+                square = product(load(tile, m * n + i * extra + j), load(tile, m * n + i * extra + j))
+                widest = greater_of(widest, square)
+                store(tile, columns + n + j, plus(load(tile, columns + n + j), square))
+            store(tile, rows + i, plus(total, widest))
+            top = greater_of(top, widest)
+        store(entries, first // LANES, root(top))
+        for k in range(4):
+            store(tile, totals + k, splat(tile, 1 - k % 2))
+        _multiply_largest(tile, rows, m, order, shift, totals)
+        _multiply_largest(tile, columns, n, order, shift, totals + 2)
+        _multiply_largest(tile, columns + n, extra, 1, 0.0, totals + 2)
+        for lane in range(min(LANES, count - first)):
+            at = totals * LANES + lane
+            if tile[at + LANES] == tile[at + 3 * LANES]:
+                out[first + lane] = (tile[at + LANES] + np.log2(min(tile[at], tile[at + 2 * LANES]))) / 2
+            else:
+                at += 2 * LANES if tile[at + 3 * LANES] < tile[at + LANES] else 0
+                out[first + lane] = (tile[at + LANES] + np.log2(tile[at])) / 2
+
+
+def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> tuple[Array, Array]:
+    """For each member, log2 of Hadamard's bound on the minors of [a | b] up to `order` with at most one column of b,
+    and the size of its largest entry as a float."""
+    out, moduli, (m, n), extra = np.empty(len(a)), moduli_for("exact", ()), a.shape[1:], b.shape[2]
+    scratch = workspace(moduli, (m + 1) * (n + extra + 1) + 4)
+    places, entries = np.arange(m * max(n, extra)), np.empty(len(a) + LANES)
+    _hadamard(moduli, frozen(a[None]), frozen(b[None]), places, order, shift, *scratch, out, entries)
+    return out, entries[: len(a)]

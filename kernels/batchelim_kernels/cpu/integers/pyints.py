@@ -1,0 +1,99 @@
+"""Between arrays of Python ints and arrays of machine words."""
+
+import operator
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, inline, object_kernel
+from ..simd.words import bit_length
+from .longs import DIGIT_BITS, DIGIT_MASK, address_of, digit, put, signed_size, type_of, word_at
+
+
+@object_kernel
+def _all_of_type(slots: int, count: int, kind: int) -> bool:
+    while count and type_of(word_at(slots + 8 * count - 8)) == kind:
+        count -= 1
+    return not count
+
+
+@inline
+def _limb(item: int, size: int, k: int) -> int:
+    """Bits 64 k to 64 k + 63 of an int's size."""
+    first, value = 64 * k // DIGIT_BITS, 0
+    for j in range(first, min(size, first + 4)):
+        shift = j * DIGIT_BITS - 64 * k
+        value |= digit(item, j) >> -shift if shift < 0 else digit(item, j) << shift if shift < 64 else 0
+    return value
+
+
+@object_kernel
+def _to_words(slots: int, words: Array, lengths: Array) -> None:
+    for i in range(len(words)):
+        item = word_at(slots + 8 * i)
+        size = signed_size(item)
+        length = (abs(size) - 1) * DIGIT_BITS + bit_length(digit(item, abs(size) - 1)) if size else 0
+        value = _limb(item, abs(size), 0) if length <= 64 else 0
+        fits = length < 64 or (size < 0 and value == -(2**63))
+        words[i], lengths[i] = (-value if size < 0 else value, 0) if fits else (-1, length)
+
+
+@object_kernel
+def _to_limbs(slots: int, limbs: Array) -> None:
+    for i in range(len(limbs)):
+        item = word_at(slots + 8 * i)
+        size = signed_size(item)
+        flip, carry = size >> 63, np.int64(size < 0)
+        for k in range(limbs.shape[1]):
+            limbs[i, k] = np.uint64(_limb(item, abs(size), k) ^ flip) + np.uint64(carry)
+            carry &= limbs[i, k] == 0
+
+
+@object_kernel
+def _from_limbs(slots: int, limbs: Array, size: Array, digits: Array) -> None:
+    """`size` has a spare word of zeros, since a digit is read with the whole word that starts at its first byte."""
+    for i in range(len(limbs)):
+        flip = limbs[i, -1] >> 63
+        carry, used = -flip, 1
+        for k in range(limbs.shape[1]):
+            limb = np.int64(np.uint64(limbs[i, k] ^ flip) + np.uint64(carry))
+            size[k], carry, used = limb, carry & (limb == 0), k + 1 if limb else used
+        count = max(2, -(-(64 * used - 64 + bit_length(size[used - 1])) // DIGIT_BITS))
+        for j in range(count):
+            bit = j * DIGIT_BITS
+            digits[np.uint64(j)] = word_at(size.ctypes.data + (bit >> 3)) >> (bit & 7) & DIGIT_MASK
+        put(slots + 8 * i, digits, count, flip | 1)
+
+
+def all_ints(objects: Array) -> bool:
+    objects = frozen(objects)
+    return _all_of_type(address_of(objects), objects.size, id(int))
+
+
+def _checked_ints(objects: Array) -> Array:
+    """A contiguous array whose items are safe to read as ints."""
+    objects = frozen(objects)
+    if not _all_of_type(address_of(objects), objects.size, id(int)):
+        return np.array(np.frompyfunc(operator.index, 1, 1)(objects), object, order="C")
+    return objects
+
+
+def to_words(ints: Array) -> tuple[Array, Array]:
+    """The int64 value of each Python int, and 0; or where it does not fit, -1 and its bit length."""
+    ints, words, lengths = _checked_ints(ints), np.empty(ints.shape, np.int64), np.empty(ints.shape, np.int64)
+    _to_words(address_of(ints), words.reshape(-1), lengths.reshape(-1))
+    return words, lengths
+
+
+def to_limbs(ints: Array, bits: int) -> Array:
+    """Python ints of at most `bits` bits in two's complement, along a new last axis of int64, lowest first."""
+    ints, limbs = _checked_ints(ints), np.empty((ints.size, bits // 64 + 1), np.int64)
+    _to_limbs(address_of(ints), limbs)
+    return limbs.reshape(*ints.shape, limbs.shape[1])
+
+
+def from_limbs(limbs: Array) -> Array:
+    ints, length = np.empty(limbs.shape[:-1], object), limbs.shape[-1]
+    scratch = np.zeros(length + 1, np.int64), np.empty(3 * length, np.uint32)
+    _from_limbs(address_of(ints), frozen(limbs).reshape(-1, length), *scratch)
+    return ints

@@ -1,0 +1,59 @@
+"""Integers of any length modulo many small primes: dot products of their 16-bit digits with powers of 2^16."""
+
+import numpy as np
+
+from ...tasks import Array
+from ..jit import frozen, kernel
+from ..simd.fields import Moduli, begin, finish, minus, open_field
+from ..simd.tiles import Lanes, workspace
+from ..simd.vectors import LANES, load, splat, store_integers
+
+_BLOCK = 4 * LANES
+_RUN = 1024  # terms below 2^16 2^26 between reductions
+
+
+@kernel
+def _residues(moduli: Moduli, digits: Array, powers: Array, tile: Array, lanes: Lanes, out: Array) -> None:
+    count, length = digits.shape
+    zero = splat(tile, 0)
+    for prime in range(len(powers)):
+        power, modulus = 1, int(moduli.table[prime, 0])
+        for j in range(length):
+            powers[prime, j], power = -power, (power << 16) % modulus
+    for start in range(0, count, _BLOCK):
+        for k in range(min(_BLOCK, count - start)):
+            for j in range(length - 1):
+                tile[j * _BLOCK + k] = digits[start + k, j]
+            tile[(length - 1) * _BLOCK + k] = np.int16(digits[start + k, length - 1])
+        for prime in range(len(powers)):
+            for lane in range(LANES):
+                lanes.modulus[lane] = prime
+            field = open_field(moduli, lanes.modulus)
+            x0, x1, x2, x3 = zero, zero, zero, zero
+            for run in range(0, length, _RUN):
+                t0, t1, t2, t3 = begin(field, x0), begin(field, x1), begin(field, x2), begin(field, x3)
+                for j in range(run, min(run + _RUN, length)):
+                    weight = splat(tile, powers[prime, j])
+                    t0, t1 = minus(t0, load(tile, 4 * j), weight), minus(t1, load(tile, 4 * j + 1), weight)
+                    t2, t3 = minus(t2, load(tile, 4 * j + 2), weight), minus(t3, load(tile, 4 * j + 3), weight)
+                x0, x1, x2, x3 = finish(field, t0), finish(field, t1), finish(field, t2), finish(field, t3)
+            if start + _BLOCK <= count:
+                target, position = out, prime * count + start
+            else:
+                target, position = out[len(powers) * count :], 0
+            store_integers(target, position, x0)
+            store_integers(target, position + LANES, x1)
+            store_integers(target, position + 2 * LANES, x2)
+            store_integers(target, position + 3 * LANES, x3)
+            if start + _BLOCK > count:
+                for k in range(count - start):
+                    out[prime * count + start + k] = target[k]
+
+
+def residues(moduli: Moduli, limbs: Array) -> Array:
+    """Balanced int64 residues (primes, ...) of two's-complement limbs (..., length)."""
+    digits = frozen(limbs).reshape(-1, limbs.shape[-1]).view(np.uint16)
+    primes, length = len(moduli.table), digits.shape[1]
+    out = np.empty(primes * len(digits) + _BLOCK, np.int64)
+    _residues(moduli, digits, np.empty((primes, length)), *workspace(moduli, 4 * length), out)
+    return out[:-_BLOCK].reshape(primes, *limbs.shape[:-1])

@@ -1,0 +1,203 @@
+"""Hermite and Smith forms and basis reduction in int64. A member that would overflow is given up and reported."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ...tasks import Array
+from ..jit import helper, inline, kernel
+from ..simd.vectors import I64, Value, emits
+from ..simd.words import multiply_add_wide
+
+LARGEST = 2**62
+u64 = np.uint64
+_PIVOT, _TIMES, _LINE = range(3)  # the rows of `scratch`, each as long as the larger side
+
+
+@intrinsic
+def _minus_product(_: Any, x: Value, q: Value, y: Value) -> Value:
+    """x - q y, or 2^62 if the product overflows."""
+
+    def emit(b: Any, x_: Value, q_: Value, y_: Value) -> Value:
+        product = b.smul_with_overflow(q_, y_)
+        return b.select(b.extract_value(product, 1), I64(LARGEST), b.sub(x_, b.extract_value(product, 0)))
+
+    return emits(types.int64, (types.int64,) * 3, emit)
+
+
+@inline
+def _outside(x: int) -> np.int64:
+    """Negative just if x lies outside [-2^62, 2^62). The sum is unsigned, since Numba assumes that signed ones fit."""
+    return np.int64(u64(x) + u64(LARGEST))
+
+
+@inline
+def _subtract(w: Array, target: int, source: int, count: int, step: int, times: int) -> bool:
+    """False if an entry leaves [-2^62, 2^62). A difference that wraps lands outside that range too."""
+    spread = 0
+    for _ in range(count):
+        w[u64(target)] = value = _minus_product(w[u64(target)], times, w[u64(source)])
+        spread, target, source = spread | _outside(value), target + step, source + step
+    return spread >= 0
+
+
+@inline
+def _divided(high: int, low: int, pivot: int) -> tuple[int, int]:
+    """The floor quotient and remainder of two words. A quotient beyond 2^61 may come back as 2^62."""
+    quotient = 0
+    while high != low >> 63:  # floats only choose the steps, and the second one is enough
+        estimate = (high * 2.0**64 + u64(low)) / pivot
+        if abs(estimate) >= LARGEST / 2:
+            return LARGEST, 0
+        high, low = multiply_add_wide(-np.int64(estimate), pivot, high, low)
+        quotient += np.int64(estimate)  # type: ignore[assignment]
+    return (quotient, low) if u64(low) < u64(pivot) else (quotient + low // pivot, low % pivot)
+
+
+@inline
+def _reduce_upward(w: Array, rank: int, apart: int, length: int, step: int, scratch: Array) -> bool:
+    """Reduce each line by those below it. Partial sums are far longer than the result, so they get two words."""
+    for i in range(rank - 2, -1, -1):
+        below, terms = i + 1, 0
+        for j in range(scratch[_PIVOT, below], length):
+            at, pivot = u64(i * apart + j * step), 0
+            if below < rank and scratch[_PIVOT, below] == j:
+                pivot, below = w[u64(below * apart + j * step)], below + 1
+            high, low, spread = w[at] >> 63, w[at], 0
+            for t in range(terms * (pivot != 1)):  # only zeros lie above a pivot of 1
+                high, low = multiply_add_wide(scratch[_TIMES, t], w[u64(scratch[_LINE, t] + j * step)], high, low)
+                spread |= _outside(high)
+            if pivot:
+                times, low = (low, 0) if pivot == 1 else _divided(high, low, pivot)
+                scratch[_TIMES, terms], scratch[_LINE, terms] = -times, (below - 1) * apart
+                terms, spread = terms + (times != 0), spread | _outside(times)
+            elif high != low >> 63:
+                return False
+            if spread | _outside(low) < 0:
+                return False
+            w[at] = low
+    return True
+
+
+@helper
+def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: Array) -> bool:
+    """Euclid's algorithm on a whole column at once: its least entry reduces all the others, which keeps growth low."""
+    k = 0
+    for j in range(length):
+        if k == lines:
+            break
+        top, best, least = k * apart + j * step, -1, u64(2**63)
+        for at in range(top, top + (lines - k) * apart, apart):
+            if u64(abs(w[u64(at)]) - 1) < least:
+                best, least = at, u64(abs(w[u64(at)]) - 1)
+        if best < 0:
+            continue
+        pivot, end = best, top + (lines - k) * apart
+        while best >= 0:
+            pivot, best, least, at = best, -1, u64(2**63), top
+            reciprocal = 1.0 / w[u64(pivot)]
+            while at < end:
+                if at != pivot and w[u64(at)]:
+                    if not _subtract(w, at, pivot, length - j, step, np.int64(np.rint(w[u64(at)] * reciprocal))):
+                        return False
+                    if u64(abs(w[u64(at)]) - 1) < least:
+                        best, least = at, u64(abs(w[u64(at)]) - 1)
+                at += apart
+        sign = -1 if w[u64(pivot)] < 0 else 1
+        for at in range(length - j):
+            value = w[u64(pivot + at * step)]
+            w[u64(pivot + at * step)] = w[u64(top + at * step)]
+            w[u64(top + at * step)] = sign * value
+            if sign * value == LARGEST:
+                return False
+        scratch[_PIVOT, k], k = j, k + 1
+    return _reduce_upward(w, k, apart, length, step, scratch)
+
+
+@kernel
+def hermite(w: Array, m: int, n: int, scratch: Array, done: Array) -> None:
+    """In place, on members (count, m * n) within [-2^62, 2^62) for which `done` starts as true."""
+    for k in range(len(w)):
+        done[k] = done[k] and _hermite(w[k], m, n, n, 1, scratch)
+
+
+@helper
+def _smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array) -> bool:
+    while _hermite(w, m, width, width, 1, scratch) and _hermite(w, n, 1, height, width, scratch):
+        diagonal, failing = True, 0
+        for i in range(1, min(m, n)):
+            for j in range(i):
+                diagonal &= w[u64(i * width + j)] == 0
+            before = w[u64((i - 1) * (width + 1))]
+            failing = i if not failing and before > 1 and w[u64(i * (width + 1))] % before else failing
+        if diagonal and not failing:
+            return True
+        if diagonal and not _subtract(w, failing - 1, failing, height, width, -1):
+            break
+    return False
+
+
+@kernel
+def smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array, done: Array) -> None:
+    """Like `hermite`, for the first m x n of height x width members, whose other rows and columns are carried along."""
+    for k in range(len(w)):
+        done[k] = done[k] and _smith(w[k], m, n, height, width, scratch)
+
+
+@inline
+def _dot(x: Array, y: Array) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        total += x[j] * y[j]
+    return total
+
+
+@helper
+def _shorten(w: Array, i: int, n: int, orthogonal: Array, norms: Array) -> bool:
+    """Babai's nearest plane, repeated while rounding errors leave something to gain."""
+    for _ in range(8):
+        changed = False
+        for j in range(i - 1, -1, -1):
+            share = _dot(w[i * n : i * n + n], orthogonal[j]) / norms[j]
+            if 0.51 < abs(share) < LARGEST:
+                changed = True
+                if not _subtract(w, i * n, j * n, n, 1, np.int64(np.rint(share))):
+                    return False
+        if not changed:
+            break
+    return True
+
+
+@helper
+def _reduce_basis(w: Array, count: int, n: int, orthogonal: Array, norms: Array, steps: int) -> bool:
+    i = 0
+    while i < count:
+        if not _shorten(w, i, n, orthogonal, norms):
+            return False
+        for c in range(n):
+            orthogonal[i, c] = w[i * n + c]
+        share = 0.0
+        for j in range(i):
+            share = _dot(orthogonal[i], orthogonal[j]) / norms[j]
+            for c in range(n):
+                orthogonal[i, c] -= share * orthogonal[j, c]
+        norms[i] = max(_dot(orthogonal[i], orthogonal[i]), 1e-30)
+        if i and steps and norms[i] < (0.9 - share * share) * norms[i - 1]:
+            for c in range(i * n, i * n + n):
+                w[c], w[c - n] = w[c - n], w[c]
+            i, steps = i - 1, steps - 1
+        else:
+            i += 1
+    return _shorten(w, count, n, orthogonal, norms)
+
+
+@kernel
+def reduce_bases(w: Array, counts: Array, n: int, orthogonal: Array, norms: Array, steps: int, done: Array) -> None:
+    """LLL (A. K. Lenstra, H. W. Lenstra and L. Lovasz, 1982) on each member's first rows, then its next row by them.
+
+    Floats only choose the steps, which are exact and unimodular: the lattice is kept whatever they round.
+    """
+    for k in range(len(w)):
+        done[k] = done[k] and _reduce_basis(w[k], counts[k], n, orthogonal, norms, steps)

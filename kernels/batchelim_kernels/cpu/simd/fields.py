@@ -1,0 +1,183 @@
+"""Field operations for lane kernels. The class of a kernel's `moduli` argument picks its arithmetic."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ...bounds import short_bits
+from ...tasks import Array
+from ..jit import inline
+from .arithmetic import Exact, Small, Wide, Word
+from .vectors import FLOATS, I32, INTEGERS, LANES, ROUNDER, Value, broadcast, call, emits, filled, fma, mask_of, select
+from .words import divisor
+
+
+class NoModuli(NamedTuple):
+    table: Array
+    bits: int
+    short_bits: int
+
+
+class SmallModuli(NamedTuple):
+    table: Array
+    bits: int
+    short_bits: int
+
+
+class WideModuli(NamedTuple):
+    table: Array
+    bits: int
+    short_bits: int
+
+
+class WordModuli(NamedTuple):
+    table: Array
+    bits: int
+    short_bits: int
+
+
+Moduli = NoModuli | SmallModuli | WideModuli | WordModuli
+_ARITHMETIC = {NoModuli: Exact(), SmallModuli: Small(), WideModuli: Wide(), WordModuli: Word()}
+
+
+@lru_cache(maxsize=256)
+def moduli_for(arithmetic: str, values: tuple[int, ...]) -> Moduli:
+    """`arithmetic` is "exact", "small", "wide" or "word"."""
+    if arithmetic == "exact":
+        return NoModuli(np.ones((1, 2)), 0, 50)
+    bits = max(values).bit_length()
+    if arithmetic == "word":
+        return WordModuli(np.array([divisor(value) for value in values]), bits, 0)
+    table = np.array([(value, 1 / value) for value in values])
+    kind, room = (SmallModuli, 2**50) if arithmetic == "small" else (WideModuli, 2**91)
+    return kind(table, bits, short_bits(min(values), max(values), room))
+
+
+def residue_dtype(moduli: Moduli) -> Any:
+    """Words keep their 64 bits in an int64, whatever its sign then says."""
+    return np.int32 if isinstance(moduli, SmallModuli) else np.int64
+
+
+@intrinsic
+def open_field(_: Any, moduli: Value, which: Value) -> Value:
+    """The field whose lane l has modulus number `which[l]`."""
+    arithmetic = _ARITHMETIC[moduli.instance_class]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Value:
+        table = context.make_array(moduli[0])(context, builder, builder.extract_value(arguments[0], 0))
+        numbers = context.make_array(which)(context, builder, arguments[1])
+        return arithmetic.open(builder, table.data, numbers.data, builder.extract_value(arguments[0], 2))
+
+    return arithmetic.field(moduli, which), generate
+
+
+@intrinsic
+def no_field(_: Any, like: Value) -> Value:
+    """A field of floats with modulus 0, which reduces nothing. It shares the compiled code of the field `like`."""
+    return emits(like, (like,), lambda b, field: like.arithmetic.without_modulus(b, field))
+
+
+@intrinsic
+def admit(_: Any, field: Value, number: Value) -> Value:
+    """An int64, reduced, in every lane."""
+    arithmetic = field.arithmetic
+
+    def emit(b: Any, field_: Value, x: Value) -> Value:
+        lanes = broadcast(b, ir.VectorType(x.type, arithmetic.vector.llvm.count), x)
+        return arithmetic.reduce(b, field_, arithmetic.admit(b, field_, lanes))
+
+    return emits(arithmetic.vector, (field, types.int64), emit)
+
+
+@intrinsic
+def admit_vector(_: Any, field: Value, source: Value, position: Value, count: Value) -> Value:
+    """Up to `count` int64 items from `position` on, then zeros, as floats fit to `begin` with."""
+
+    def emit(b: Any, field_: Value, data: Value, k: Value, most: Value) -> Value:
+        wanted = b.icmp_signed("<", INTEGERS(list(range(LANES))), broadcast(b, INTEGERS, most))
+        start, name = b.bitcast(b.gep(data, [k]), INTEGERS.as_pointer()), f"llvm.masked.load.v{LANES}i64.p0"
+        return field.arithmetic.admit(b, field_, call(b, name, INTEGERS, start, I32(8), wanted, INTEGERS(None)))
+
+    return emits(FLOATS, (field, source, types.int64, types.int64), emit)
+
+
+@intrinsic
+def begin(_: Any, field: Value, x: Value) -> Value:
+    return emits(field.arithmetic.total, (field, x), field.arithmetic.begin)
+
+
+@intrinsic
+def minus(_: Any, total: Value, x: Value, y: Value) -> Value:
+    return emits(total, (total, x, y), total.arithmetic.minus)
+
+
+@intrinsic
+def finish(_: Any, field: Value, total: Value) -> Value:
+    return emits(field.arithmetic.vector, (field, total), field.arithmetic.finish)
+
+
+@intrinsic
+def park(_: Any, field: Value, total: Value) -> Value:
+    """A value fit to `begin` with again, reduced only if the arithmetic needs that."""
+    return emits(field.arithmetic.vector, (field, total), field.arithmetic.park)
+
+
+@intrinsic
+def reduce(_: Any, field: Value, x: Value) -> Value:
+    return emits(x, (field, x), field.arithmetic.reduce)
+
+
+@intrinsic
+def times(_: Any, field: Value, x: Value, y: Value) -> Value:
+    return emits(x, (field, x, y), field.arithmetic.times)
+
+
+@intrinsic
+def negate(_: Any, field: Value, x: Value) -> Value:
+    return emits(x, (field, x), field.arithmetic.negate)
+
+
+@intrinsic
+def positive(_: Any, field: Value, x: Value) -> Value:
+    """A finished value's representative in [0, p)."""
+    return emits(x, (field, x), field.arithmetic.positive)
+
+
+@intrinsic
+def _exponent_bit(_: Any, field: Value, bit: Value) -> Value:
+    return emits(mask_of(field.arithmetic.vector), (field, types.int64), field.arithmetic.exponent_bit)
+
+
+@inline
+def invert(field: Value, x: Value, one: Value, bits: int) -> Value:
+    """Fermat's x^(p-2), lowest bit first so that squarings and products overlap."""
+    result = one
+    for bit in range(bits):
+        result = select(_exponent_bit(field, bit), times(field, result, x), result)
+        x = times(field, x, x)
+    return result
+
+
+@intrinsic
+def reciprocal(_: Any, x: Value) -> Value:
+    return emits(x, (x,), lambda b, value: b.fdiv(filled(FLOATS.llvm, 1), value))
+
+
+@intrinsic
+def cross_quotient(_: Any, a: Value, d: Value, b: Value, c: Value, scale: Value) -> Value:
+    """The integer (a d - b c) scale, for `scale` a rounded reciprocal.
+
+    Kahan's difference of products errs by at most two roundings and `scale` by one, so below 2^50 the nearest
+    integer is the quotient, however long the products are.
+    """
+
+    def emit(builder: Any, p: Value, s: Value, q: Value, r: Value, factor: Value) -> Value:
+        rounder, rounded = filled(FLOATS.llvm, ROUNDER), builder.fmul(q, r)
+        difference = builder.fadd(fma(builder, p, s, builder.fneg(rounded)), fma(builder, builder.fneg(q), r, rounded))
+        return builder.fsub(fma(builder, difference, factor, rounder), rounder)
+
+    return emits(a, (a, d, b, c, scale), emit)
