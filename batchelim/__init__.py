@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from ._api.explain import Plan, PlanGroup, explain
 from ._api.linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
-from ._api.minors import MinorBlock, iter_minors, maximal_minors, minors, principal_minors
+from ._api.minors import iter_minors, maximal_minors, minors, principal_minors
 from ._api.normal_forms import hermite_form, howell_form, smith_form, solution_set
 from ._io.limits import FormatError, Limits
-from ._runtime.run import TooLargeError
+from ._numbers.errors import TooLargeError
 from ._values.devices import DeviceError
-from ._values.results import Echelon, Hermite, Nullspace, RowReduced, Smith, Solution, SolutionSet
+from ._values.results import Echelon, Hermite, MinorBlock, Nullspace, RowReduced, Smith, Solution, SolutionSet
 from ._values.subsets import subset_at, subset_position
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from batchelim._cli.bench.timing import compare, machine
 
 from . import (
+    costs,  # noqa: F401 - each adds its workloads
     minors,  # noqa: F401 - each adds its workloads
     normal_forms,  # noqa: F401 - each adds its workloads
     polynomials,  # noqa: F401 - each adds its workloads

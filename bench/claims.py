@@ -15,7 +15,7 @@ import numpy as np
 
 import batchelim as be
 from batchelim._cli.bench.timing import seconds_for
-from batchelim._shortcuts import SHORTCUTS
+from batchelim._cli.operations import OPERATIONS
 
 from .workloads import entries
 
@@ -56,7 +56,7 @@ def singles() -> None:
     for n in 4, 8:
         a = entries(100, (n, n))
         rest = {"solve": [a[0]], "solution_set": [a[0]], "minors": [2], "principal_minors": [2], "howell_form": [60]}
-        for name in *SHORTCUTS, "howell_form", "solution_set":
+        for name in *OPERATIONS, "minors", "maximal_minors", "principal_minors":
             call = partial(getattr(be, name), a, *rest.get(name, []))
             print(
                 f"{name} of one {n} x {n}: {statistics.median(timeit.repeat(call, number=100, repeat=15)) * 1e4:.0f} us"

@@ -11,6 +11,7 @@ from batchelim_kernels.cpu.jit import kernel
 from batchelim_kernels.cpu.simd.fields import begin, finish, minus, moduli_for, open_field
 from batchelim_kernels.cpu.simd.tiles import workspace
 from batchelim_kernels.cpu.simd.vectors import LANES, load, store
+from batchelim_kernels.tasks import Arithmetic
 
 from .workloads import entries
 
@@ -36,7 +37,7 @@ def best(work) -> float:
 
 
 def main() -> None:
-    moduli, words = moduli_for("exact", ()), np.ones(2**26, np.int64)
+    moduli, words = moduli_for(Arithmetic.EXACT), np.ones(2**26, np.int64)
     rate = 10 * LANES * TURNS / best(partial(_ten_chains, moduli, *workspace(moduli, 11)))
     bandwidth = words.nbytes / best(partial(norms.largest, words))
     print(f"{rate / 1e9:.1f} 10^9 FMA a second; {bandwidth / 1e9:.1f} GB read a second")

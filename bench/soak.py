@@ -1,137 +1,97 @@
-"""A seeded differential soak: every operation, method and ring against python-flint, PARI and the reference."""
+"""A seeded soak that walks the table of kernels. Each trial favours one record, at and around its domain's edges."""
 
 import argparse
-import math
+import itertools
+import random
+import time
 from collections import Counter
-from itertools import count, islice
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatch
+from functools import partial
 from typing import Any
 
-import flint
 import numpy as np
 
 import batchelim as be
-import batchelim_ref as ref
-from batchelim._cli.bench.peers import flint_matrices, pari_matrices, peers_for
-from batchelim._numbers.thresholds import LIMITS, Thresholds
-from batchelim._shortcuts import SHORTCUTS
+from batchelim._cli.bench.peers import flint_matrices
+from batchelim._engine.kernel import Kernel, Route
+from batchelim._engine.table import TABLE
+from batchelim._numbers import thresholds
+from batchelim._values.options import Method
+from batchelim_kernels import bounds
+from batchelim_kernels.tasks import MINORS, Task
 
-from .sweep import long_entries
+from . import oracles
+from .kinds import draw_bits, draw_composite, draw_prime, draw_stack
 
-PRIMES = [2, 3, 32003, 2**31 - 1, 2**40 - 87, 2**61 - 1, 2**64 - 59, 2**127 - 1]
-COMPOSITES = [4, 60, 2**32, 2**64, 10**30]
-WITH_PEERS = ["det", "rank", "solve", "inv", "charpoly", "rref", "nullspace"]
-OTHERS = ["adjugate", "echelon", "minors", "hermite_form", "smith_form", "howell_form", "solution_set", "poly.det"]
-
-
-def stack_for(rng: np.random.Generator, members: int, m: int, n: int) -> np.ndarray:
-    """Members of one entry length: dense, sparse, and with dependent rows or columns."""
-    bits = int(rng.choice([1, 2, 4, 7, 12, 20, 31, 45, 60, 80]))
-    a = rng.permutation(long_entries(bits, (members * m * n + int(rng.integers(999)),)))[: members * m * n].reshape(
-        members, m, n
-    )
-    a = a * (rng.random(a.shape) < rng.choice([1, 1, 0.6, 0.25], (members, 1, 1)))
-    a[4::5, -1] = a[4::5, 0] - a[4::5, m // 2]
-    a[6::7, :, n // 2] = 2 * a[6::7, :, 0]
-    return a
+# Faults to put in on purpose, which the soak must find: a budget, and what becomes of its value.
+LOOSENED: dict[str, Callable[[Any], Any]] = {
+    "short_bits": lambda bits: 39 if bits > 30 else bits,  # the fault of 0.1.0
+    "small_limit": lambda limit: limit * 3 // 2,
+    "wide_moduli": lambda span: span._replace(most=span.most * 4),
+    "bareiss_bits": lambda bits: bits + 5,
+    "formula_bits": lambda bits: bits + 2,
+    "expansion_bits": lambda bits: bits + 6,
+}
 
 
-def agrees_otherwise(operation: str, a: np.ndarray, b: np.ndarray, modulus: Any, method: str) -> bool:
-    keywords, (m, n), rows = {"modulus": modulus, "method": method}, a.shape[1:], a.tolist()
+@contextmanager
+def counting() -> Iterator[Counter[Kernel]]:
+    """The members that each record answers for."""
+    seen = Counter[Kernel]()
 
-    def reduced(values: Any) -> list:
-        return (np.array(values, object) % modulus if modulus else np.array(values, object)).tolist()
+    def counted(kernel: Kernel, work: Callable[..., Any], route: Route, *arguments: Any) -> Any:
+        found = work(route, *arguments)
+        seen[kernel] += route.request.members * (found is not None)
+        return found
 
-    if operation == "adjugate":
-        expected = [
-            [[int(x[i, j]) for j in range(n)] for i in range(n)] for x in (x.matadjoint() for x in pari_matrices(a))
-        ]
-        return be.adjugate(a, **keywords).tolist() == reduced(expected)
-    if operation == "echelon":
-        domain = ref.prime_field(modulus) if modulus else ref.INTEGERS
-        return be.echelon(a, **keywords).matrix.tolist() == [ref.echelon(x, domain).matrix for x in rows]
-    if operation == "minors":
-        return be.minors(a, min(m, n, 3), **keywords).tolist() == reduced([ref.minors(x, min(m, n, 3)) for x in rows])
-    if operation == "hermite_form":
-        return be.hermite_form(a, method=method).h.tolist() == [x.hnf().tolist() for x in flint_matrices(a)]
-    if operation == "smith_form":
-        chains = [([int(d) for d in x.matsnf()[::-1] if d] + [0] * n)[: min(m, n)] for x in pari_matrices(a)]
-        return be.smith_form(a, **keywords).diagonal.tolist() == reduced(
-            [[math.gcd(d, modulus or 0) for d in chain] for chain in chains]
-        )
-    if operation == "poly.det":
-        expected = [
-            ref.det([[flint.fmpz_poly([c, d]) for c, d in zip(*pair)] for pair in zip(x, y)])
-            for x, y in zip(rows, rows[::-1])
-        ]
-        return be.poly.det(np.stack([a, a[::-1]], -1), **keywords).tolist() == reduced(
-            [[int(flint.fmpz_poly(x)[k]) for k in range(n + 1)] for x in expected]
-        )
-    if operation == "howell_form":
-        lattices = [flint.fmpz_mat(x + (np.eye(n, dtype=object) * modulus).tolist()).hnf().tolist()[:n] for x in rows]
-        return [[row for row in x if any(row)] for x in be.howell_form(a, modulus).tolist()] == [
-            [row for k, row in enumerate(x) if row[k] != modulus] for x in lattices
-        ]
-    found = [
-        (x.particular.tolist(), x.kernel.tolist()) if x.solvable else None
-        for x in be.solution_set(a, b, modulus=modulus)
+    entries = [
+        (x, next(name for name in ("expanded", "images" * x.has_images, "run") if hasattr(x, name))) for x in TABLE
     ]
-    return found == [ref.congruences_by_gauss(x, y, modulus) for x, y in zip(rows, b[:, :, 0].tolist())]
+    for kernel, name in entries:
+        setattr(kernel, name, partial(counted, kernel, getattr(kernel, name)))
+    try:
+        yield seen
+    finally:
+        for kernel, name in entries:
+            delattr(kernel, name)
 
 
-def agrees_alone(operation: str, operands: tuple[np.ndarray, ...], modulus: Any) -> bool:
-    """One matrix takes a shortcut, and must get what the planner gives it, which naming a device enforces."""
+def _modulus(chance: random.Random, kernel: Kernel, task: Task, composite: bool) -> int | None:
+    span = kernel.moduli(task)
+    has_moduli = span.least <= span.most
+    over_z = not has_moduli or kernel.exact_bits(task) > 0 or kernel.prime_limit(task)
+    if not has_moduli or (over_z and chance.random() < 0.4):
+        return None
+    if composite and chance.random() < (0.8 if kernel.method is Method.GCD else 0.1):
+        return draw_composite(chance)
+    return draw_prime(chance, span)
 
-    def parts(member: tuple[np.ndarray, ...], **keywords: Any) -> list:
-        order = [min(*member[0].shape, 3)] * (operation == "minors")
-        found = getattr(be, operation)(*member, *order, modulus=modulus, **keywords)
-        return [np.asarray(part).tolist() for part in getattr(found, "__dict__", {"": found}).values()]
 
-    return all(parts(member) == parts(member, device="cpu") for member in islice(zip(*operands), 8))
-
-
-def trial(seed: int) -> tuple[str, int]:
-    """One stack, all of whose answers are compared."""
-    rng = np.random.default_rng(seed)
-
-    def one_of(values: Any) -> Any:
-        return values[rng.integers(len(values))]
-
-    operation, method = (
-        one_of(["det", "rank"] * 6 + WITH_PEERS + OTHERS),
-        one_of(["auto"] * 5 + ["bareiss", "modular", "dichotomy"]),
-    )
-    n = one_of([1, 2, 3, 4, 4, 5, 5, 6, 7, 8, 9, 12, 17, 33] if operation in WITH_PEERS else range(1, 7))
-    m = (
-        n
-        if operation in ("det", "solve", "inv", "charpoly", "adjugate", "poly.det")
-        else max(1, n + one_of(range(-2, 3)))
-    )
-    moduli = (
-        [None] * 8
-        + PRIMES[: 7 if operation in WITH_PEERS[2:] else 8]
-        + COMPOSITES * (operation in OTHERS and operation != "echelon")
-    )
-    modulus = one_of(list(filter(None, moduli)) if operation in ("howell_form", "solution_set") else moduli)
-    LIMITS.tiny_primes, LIMITS.strip_steps = rng.random() < 0.25, one_of([1] + [Thresholds.strip_steps] * 7)
-    LIMITS.cramer_members, LIMITS.stack_expansion_pairs = one_of(
-        [(1, 1), (Thresholds.cramer_members, Thresholds.stack_expansion_pairs)]
-    )
-    quick = operation in ("det", "rank") and method in ("auto", "modular") and (modulus or 0) < 2**64
-    members = 1 + int(rng.integers((10**6 if quick else 10**4 if operation in WITH_PEERS else 3000) // (n * n + 8)))
-    members = one_of([members, members, 1 + members % 12])  # small calls take shortcuts
-    a, b = stack_for(rng, members, m, n), stack_for(rng, members, m, 1)
-    operands = (a, b) if operation == "solve" else (a,)
-    if operation in WITH_PEERS:
-        found = getattr(be, operation)(*operands, modulus=modulus, **({} if method == "auto" else {"method": method}))
-        peers = peers_for(operation, a, b if operation == "solve" else None, modulus, members, pari_sample=50)
-        agrees = all(peer.agrees(found, peer.run()) for peer in peers)
-    else:
-        agrees = agrees_otherwise(operation, a, b, modulus, method)
-    if operation in SHORTCUTS:
-        agrees &= agrees_alone(operation, operands, None if operation == "hermite_form" else modulus)
-    if not agrees:
-        raise AssertionError(f"seed {seed}: {operation} of {a.shape} by {method} modulo {modulus} disagrees")
-    return operation + " with tiny primes" * LIMITS.tiny_primes, members
+def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6, 7, 8, 8, 9, 12, 17, 33)) -> str:
+    """One stack, all of whose answers are compared. Every eighth is left to the planner as users have it."""
+    chance = random.Random(f"{kernel} {seed}")
+    form = chance.choice(sorted(kernel.forms))
+    check = chance.choice(oracles.CHECKS[form])
+    n = chance.choice([n for n in sizes if kernel.steps.holds(n) and (n <= 12 or form < MINORS)])
+    m = n if check in oracles.SQUARE or chance.random() < 0.5 else max(1, n + chance.randint(-3, 3))
+    task = Task(form, m, n + 2 * (form == MINORS))
+    modulus = _modulus(chance, kernel, task, check in oracles.WITHOUT_DIVISION)
+    if kernel.on_gpu and (modulus or 0) > 2**64:
+        modulus = 2**64 - 59
+    bits = draw_bits(chance, task.steps, modulus)
+    count = chance.choice([1, 3, 9, 17, 70]) if n <= 8 else chance.choice([1, 3, 9][: 3 if n < 33 else 2])
+    a = draw_stack(chance, count, m, task.columns, min(bits, 2000 // n), modulus)
+    changes = {"favoured": kernel, "scalar_work": 0, "tiny_primes": chance.random() < 0.15 and bits < 70}
+    with thresholds.replaced(**changes if seed % 8 != 7 else {}):
+        try:
+            check(a, modulus, device="cuda" if kernel.on_gpu else None)
+        except Exception as error:
+            raise AssertionError(
+                f"{kernel}, seed {seed}: {check.__name__} of {a.shape}, {bits} bits, modulo {modulus}"
+            ) from error
+    return check.__name__.removeprefix("check_")
 
 
 def beyond_32_bits() -> None:
@@ -143,17 +103,26 @@ def beyond_32_bits() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.soak", description=__doc__)
-    parser.add_argument("--matrices", type=int, default=10**7)
-    parser.add_argument("--seed", type=int, default=0, help="of the first stack; the next ones count up")
+    parser.add_argument("--minutes", type=float, default=30)
+    parser.add_argument("--seed", type=int, default=0, help="of the first round; the next ones count up")
+    parser.add_argument("--kernels", default="*", help="a pattern such as 'lanes/*'")
+    parser.add_argument("--gpu", action="store_true", help="the GPU's records, on the emulator if there is no card")
+    parser.add_argument("--loosen", choices=LOOSENED, help="break this budget, to see the soak fail")
     parser.add_argument("--huge", action="store_true", help="also run one stack of more than 2^31 entries")
-    arguments, done = parser.parse_args(), Counter[str]()
-    for stacks, seed in enumerate(count(arguments.seed), 1):  # noqa: B007
-        operation, members = trial(seed)
-        done[operation] += members
-        if done.total() >= arguments.matrices:
-            break
-    print("\n".join(f"{members:>12,} {operation}" for operation, members in sorted(done.items())))
-    print(f"{done.total():>12,} matrices in {stacks:,} stacks, all in agreement")
+    arguments, operations = parser.parse_args(), Counter[str]()
+    if name := arguments.loosen:
+        true = getattr(bounds, name)
+        setattr(bounds, name, lambda *given: LOOSENED[name](true(*given)))
+    kernels = [x for x in TABLE if x.on_gpu == arguments.gpu and fnmatch(str(x), arguments.kernels)]
+    end, seeds = time.monotonic() + 60 * arguments.minutes, itertools.count(arguments.seed)
+    with counting() as seen:
+        while time.monotonic() < end:
+            operations.update(map(trial, kernels, [next(seeds)] * len(kernels)))
+    print("\n".join(f"{seen[kernel]:>12,} members by {kernel}" for kernel in kernels))
+    print("\n".join(f"{stacks:>12,} stacks of {name}" for name, stacks in sorted(operations.items())))
+    if unseen := [kernel for kernel in kernels if not seen[kernel]]:
+        raise SystemExit(f"no member reached {unseen}")
+    print(f"{operations.total():>12,} stacks, all in agreement")
     if arguments.huge:
         beyond_32_bits()
 

@@ -9,6 +9,9 @@ import numpy as np
 
 import batchelim as be
 import batchelim_ref as ref
+from batchelim._engine.table import TABLE
+from batchelim_kernels import bounds
+from batchelim_kernels.tasks import Arithmetic
 
 PRIMES = [2, 3, 32003, 2**31 - 1, 2**61 - 1, 2**64 - 59, 2**128 - 159, 2**255 - 19, 2**1279 - 1]
 SHAPES = [(1, 1), (2, 2), (3, 3), (4, 4), (5, 5), (9, 9), (1, 4), (4, 1), (3, 7), (7, 3)]
@@ -157,3 +160,12 @@ def check_minors(a, k, modulus=None, with_rows=(), with_columns=(), **keywords):
     found = be.minors(a, k, modulus=modulus, with_rows=with_rows, with_columns=with_columns, **keywords)
     assert found.tolist() == (expected if modulus is None else expected % modulus).tolist()
     assert_narrow(found)
+
+
+def float_arithmetic(modulus, terms):
+    return Arithmetic.SMALL if modulus <= bounds.small_limit(terms) else Arithmetic.WIDE
+
+
+def record(name):
+    (found,) = (kernel for kernel in TABLE if str(kernel) == name)
+    return found

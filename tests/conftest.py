@@ -1,20 +1,23 @@
-import dataclasses
+import contextlib
 import os
 from pathlib import Path
 
 import pytest
 
 from batchelim._cli.main import main
-from batchelim._numbers.thresholds import LIMITS
+from batchelim._numbers import thresholds
 
 
 @pytest.fixture
 def limits():
-    """The planner's cut-offs, with even the smallest calls sent to the kernels. Changes last for one test."""
-    saved = dataclasses.asdict(LIMITS)
-    LIMITS.python_work = LIMITS.python_entries = LIMITS.light_work = LIMITS.scalar_work = 0
-    yield LIMITS
-    vars(LIMITS).update(saved)
+    """Replaces cut-offs for the rest of one test. From the start, even the smallest calls go to the vector kernels."""
+    with contextlib.ExitStack() as stack:
+
+        def change(**changes):
+            stack.enter_context(thresholds.replaced(**changes))
+
+        change(python_work=0, python_entries=0, light_work=0, scalar_work=0)
+        yield change
 
 
 @pytest.fixture

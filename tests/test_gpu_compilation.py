@@ -17,7 +17,7 @@ import pytest
 
 import batchelim as be
 from batchelim._numbers.crt import limbs_of
-from batchelim._numbers.thresholds import LIMITS
+from batchelim._numbers.thresholds import cutoffs
 from batchelim._values import devices as _devices
 from batchelim_kernels.cuda import arithmetic, seam
 from batchelim_kernels.divisors import word_ring
@@ -34,7 +34,7 @@ def test_kernels_compile_without_spills_or_division(name):
         assert build.cubin.startswith(b"\x7fELF")
         assert build.spilled_bytes == 0
         assert build.occupancy > 0
-        assert build.static_shared_bytes + LIMITS.device_shared_bytes <= 48 * 1024
+        assert build.static_shared_bytes + cutoffs().device_shared_bytes <= 48 * 1024
     assert re.findall(r"\b(?:div|rem)\.[su]64", build.ptx) == []
 
 
@@ -116,13 +116,15 @@ def test_library_calls_match_the_installed_libraries():
     from numba import cuda
 
     from batchelim._engine.kernels import gpu as _gpu
-    from batchelim._numbers import hadamard as _bounds
+    from batchelim._numbers import hadamard
     from batchelim._values import resident as _resident
-    from batchelim_kernels import dichotomy, rings
+    from batchelim_kernels import dichotomy, dichotomy_steps
     from batchelim_kernels import tasks as forms
     from batchelim_kernels.cuda import launch
 
-    sources = "".join(map(inspect.getsource, [seam, launch, dichotomy, rings, forms, _gpu, _resident, _bounds]))
+    sources = "".join(
+        map(inspect.getsource, [seam, launch, dichotomy, dichotomy_steps, forms, _gpu, _resident, hadamard])
+    )
     for path in set(re.findall(r"\b(?:xp|cupy)\.((?:\w+\.)*\w+)", sources)):
         target = cupy
         for name in path.split("."):

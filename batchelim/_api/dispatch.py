@@ -1,65 +1,92 @@
-"""From a public function's arguments to a `Call`, whatever library they come from."""
+"""From a function that describes a call to the public one, which runs it and remembers the plans of light calls."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, ParamSpec
+from itertools import chain
+from typing import Any, Concatenate, ParamSpec, Protocol, cast, get_args, overload
 
-from batchelim._runtime.calls import Call
-from batchelim._shortcuts import SHORTCUTS, answer
-from batchelim._values.entries import PolynomialEntry
-from batchelim._values.foreign import implied_modulus, library_of
+import numpy as np
+
+from batchelim_kernels.tasks import Array
+
+from .._numbers.thresholds import cutoffs
+from .._runtime.calls import Answer, Call
+from .lazy import OPERANDS, is_lazy, lazily
 
 Arguments = ParamSpec("Arguments")
-OPERATIONS: dict[Callable[..., Any], Callable[..., Call]] = {}
-OPERANDS = ("a", "b", "c")
+OPERATIONS: dict[Callable[..., Any], Callable[..., Call[Any]]] = {}
+_WORDS = {np.dtype(code) for code in "?bBhHiIq"}
+_PLAIN = {int, bool, str, type(None)}
+_LONGEST_LIST = 16
+_PLANS_KEPT = 256
 
 
-def by_name(
-    function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The operation's own arguments, and the shared keywords."""
-    own = dict(inspect.signature(function).bind(*arguments, **keywords).arguments)
-    return own, own.pop("keywords", {})
+class ArrayOperation(Protocol[Arguments]):
+    """One matrix may give a number, a ragged list a list, and a Dask array a Dask array."""
+
+    __name__: str
+
+    @overload
+    def __call__(self, a: Array, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Array: ...
+    @overload
+    def __call__(self, a: object, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any: ...
 
 
-def _operands(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, ...]:
-    return (*arguments[:2], *(keywords[name] for name in OPERANDS if name in keywords)) if keywords else arguments[:2]
-
-
-def described(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Call:
-    if keywords.get("modulus") is None and function.__name__ != "howell_form":
-        for value in _operands(arguments, keywords):
-            if modulus := implied_modulus(value):
-                keywords = keywords | {"modulus": modulus}
+def _as_words(value: Any) -> Array | None:
+    """An array, or a short list of ints or of rows, if its entries fit int64."""
+    if type(value) is np.ndarray:
+        return value if value.dtype in _WORDS else None
+    if type(value) is not list or not 0 < len(value) <= _LONGEST_LIST:
+        return None
+    shape, flat = [len(value)], value
+    if type(value[0]) is list and len(value[0]) <= _LONGEST_LIST:
+        if set(map(type, value)) != {list} or len(set(map(len, value))) > 1:
+            return None
+        shape, flat = [len(value), len(value[0])], list(chain.from_iterable(value))
     try:
-        return OPERATIONS[function](*arguments, **keywords)
-    except PolynomialEntry:
-        if function.__module__.endswith(".poly"):
-            raise
-    from batchelim._operations.polynomials.symbolic import describe
-
-    return describe(function.__name__, *by_name(function, arguments, keywords))
+        return np.fromiter(flat, np.int64, len(flat)).reshape(shape) if set(map(type, flat)) == {int} else None
+    except OverflowError:
+        return None
 
 
-def operation(describe: Callable[Arguments, Call]) -> Callable[Arguments, Any]:
-    """Turn a function that describes a call into one that runs it, and let `explain` find the description."""
+def operation(describe: Callable[Arguments, Call[Answer]]) -> Callable[Arguments, Answer]:
+    signature, plans = inspect.signature(describe), dict[Hashable, Callable[..., Answer]]()
+    arity = len(signature.parameters.keys() & OPERANDS)
 
-    shortcut = None if describe.__module__.endswith(".poly") else SHORTCUTS.get(describe.__name__)
+    def planned(key: Hashable, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Answer:
+        if any(map(is_lazy, (*arguments[:arity], *map(keywords.get, OPERANDS)))):
+            given = dict(signature.bind(*arguments, **keywords).arguments)
+            return lazily(run, describe, given.pop("keywords", {}) | given)
+        call = describe(*arguments, **keywords)
+        answer = call.run()
+        if key and call.replay:
+            if len(plans) >= _PLANS_KEPT:
+                plans.clear()
+            plans[key] = call.replay
+        return answer
 
     @wraps(describe)
-    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
-        if shortcut and (found := answer(shortcut, arguments, keywords)) is not None:
-            return found
-        for value in _operands(arguments, keywords):
-            if library_of(value) in ("dask", "zarr") and hasattr(value, "chunks"):
-                from .lazy import lazily
+    def run(*arguments: Any, **keywords: Any) -> Answer:
+        a = _as_words(arguments[0]) if len(arguments) >= arity else None
+        b = a if arity == 1 or a is None else _as_words(arguments[1])
+        if a is None or b is None:
+            return planned(None, arguments, keywords)
+        key: tuple[object, ...] = a.shape, b.shape, cutoffs()
+        if keywords or len(arguments) > arity:
+            others = (*arguments[arity:], *keywords.values())
+            kinds = tuple(map(type, others))  # 2.0 equals 2, but is no modulus
+            key = (*key, *keywords, others, kinds) if _PLAIN.issuperset(kinds) else ()
+        if replay := plans.get(key):
+            return replay(a) if arity == 1 else replay(a, b)
+        return planned(key, ((a, b)[:arity] + arguments[arity:]), keywords)
 
-                own, shared = by_name(run, arguments, keywords)
-                return lazily(run, own | shared)
-        return described(run, arguments, keywords).run()
-
-    run.__annotations__ = describe.__annotations__ | {"return": Any}
-    run.__signature__ = inspect.signature(describe).replace(return_annotation=Any)  # type: ignore[attr-defined]
+    (answer,) = get_args(signature.return_annotation)
+    run.__annotations__ = describe.__annotations__ | {"return": answer}
+    run.__signature__ = signature.replace(return_annotation=answer)  # type: ignore[attr-defined]
     OPERATIONS[run] = describe
     return run
+
+
+def array_operation(describe: Callable[Concatenate[Any, Arguments], Call[Array]]) -> ArrayOperation[Arguments]:
+    return cast(ArrayOperation[Arguments], operation(describe))

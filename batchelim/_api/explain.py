@@ -1,15 +1,13 @@
 """The plan that a call would follow."""
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from batchelim._runtime.jobs import schedule, start_run
-from batchelim._values.options import shown
-
-from .dispatch import OPERATIONS, described
+from .._numbers.errors import shown
+from .._runtime.jobs import estimates, schedule, start_run
+from .dispatch import OPERATIONS
 
 
 @dataclass(frozen=True)
@@ -61,18 +59,17 @@ def explain(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> P
     """
     if function not in OPERATIONS:
         raise TypeError(f"explain takes an operation such as batchelim.det, not {shown(function)}")
-    call = described(function, arguments, keywords)
+    call = OPERATIONS[function](*arguments, **keywords)
     counts: Counter[tuple[Any, ...]] = Counter()
     chunks, threads, memory = 0, 1, 0
     for _, job in call.jobs():
         run, first = start_run(job, call.options), job.operands[0]
-        plan, matrix = schedule(job, run), getattr(job, "task", first)
-        shape = matrix.rows, matrix.columns // math.prod(first.lengths)
+        plan = schedule(job, run)
         threads, memory = max(threads, plan.workers), max(memory, plan.memory)
         for start in range(0, max(1, first.count), plan.chunk):
             chunks += 1
-            for part in job.estimates(run, *job.chunks(start, min(start + plan.chunk, first.count))):
-                counts[shape, part.method, part.kernel, part.moduli] += part.members
+            for part in estimates(job, run, start, min(start + plan.chunk, first.count)):
+                counts[job.shape, str(part.method), part.kernel, part.moduli] += part.members
     groups = tuple(PlanGroup(members, *key) for key, members in counts.most_common())
     device, main = call.options.device or "cpu", groups[0]
     return Plan(function.__name__, device, main.method, main.kernel, main.primes, chunks, threads, memory, groups)

@@ -1,32 +1,25 @@
-"""Stacks larger than one machine: lazy results for Dask arrays, and the command line's batches on a cluster."""
+"""Stacks larger than one machine: lazy results for Dask arrays."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from batchelim._io.limits import FormatError
-from batchelim._numbers.errors import require_extra
-from batchelim._values.foreign import library_of
-from batchelim._values.inputs import as_array
-from batchelim._values.results import Result
+from .._numbers.errors import require_extra
+from .._numbers.rings import INTEGERS
+from .._runtime.calls import Call
+from .._values.entries import exact_objects
+from .._values.foreign import library_of
+from .._values.inputs import as_array
+from .._values.results import Result
 
-from .dispatch import OPERANDS
+OPERANDS = ("a", "b", "c")
 
 
-def open_zarr(path: Any, key: str | None) -> Any:
-    zarr = require_extra("zarr", "dask")
-    try:
-        stored = zarr.open_array(path, path=key or "", mode="r")
-    except (ValueError, OSError, KeyError, TypeError) as error:
-        raise FormatError(f"{path}: this is no Zarr array; for one in a group give its key ({error})") from None
-    if stored.ndim < 2 or stored.dtype.kind not in "iubf":
-        raise FormatError(
-            f"{path}: an array of shape {stored.shape} and dtype {stored.dtype} holds no integer matrices"
-        )
-    return require_extra("dask.array", "dask").from_zarr(stored)
+def is_lazy(value: object) -> bool:
+    return library_of(value) in ("dask", "zarr") and hasattr(value, "chunks")
 
 
 def _parts(result: Any) -> dict[str, Any]:
@@ -50,11 +43,11 @@ def _part_of(name: str, shape: tuple[int, ...], dtype: Any, parts: dict[str, Any
     return whole
 
 
-def lazily(function: Callable[..., Any], given: dict[str, Any]) -> Any:
+def lazily(function: Callable[..., Any], describe: Callable[..., Call[Any]], given: dict[str, Any]) -> Any:
     """The same call with Dask arrays for its parts, chunked like the stack."""
     da = require_extra("dask.array", "dask")
     names = [name for name in OPERANDS if name in given]
-    axes = 2 + (given.get("variables", 1) if function.__module__.endswith(".poly") else 0)
+    axes = 2 + (given.get("variables", 1) if "variables" in inspect.signature(describe).parameters else 0)
     operands = [given.pop(name) for name in names]
     operands = [da.from_zarr(x) if library_of(x) == "zarr" else x for x in operands]
     operands = [x if isinstance(x, da.Array) else da.from_array(_exactly(x), chunks=-1) for x in operands]
@@ -64,7 +57,8 @@ def lazily(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     # Dask already runs a task on each core.
     given |= {"threads": given.get("threads") or 1, "progress": False}
     zeros = [np.zeros(x.shape[-axes:], np.int64) for x in operands]
-    example = function(**dict(zip(names, [zeros[0][None], *zeros[1:]])), **given | {"device": "cpu"})
+    call = describe(**dict(zip(names, [zeros[0][None], *zeros[1:]])), **given | {"device": "cpu"})
+    example, (_, job) = call.run(), next(call.jobs())
     depth = max(x.ndim - min(axes, x.ndim) for x in operands)
     leading, indexed = tuple(f"stack{k}" for k in range(depth)), list[Any]()
     for k, x in enumerate(operands):
@@ -74,7 +68,7 @@ def lazily(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     blocks = da.blockwise(work, leading, *indexed, concatenate=True, meta=np.empty((0,) * depth, object))
     lazy, modulus = {}, given.get("modulus")
     for name, part in _parts(example).items():
-        counts = name in getattr(example, "_counts", ()) or function.__name__ == "rank"
+        counts = name in getattr(example, "_counts", ()) or job.counts
         residues = modulus is not None and modulus <= 2**63 and name != "count"
         dtype = part.dtype if counts else np.dtype(given.get("dtype") or (np.int64 if residues else object))
         new_axes = {f"axis{k}": length for k, length in enumerate(part.shape[1:])}
@@ -87,16 +81,6 @@ def _exactly(value: Any) -> Any:
     converted = as_array(value, "the argument that is no Dask array", None)
     if isinstance(converted, list):
         raise ValueError("matrices of different shapes cannot be paired with a Dask array")
-    return converted[0]
-
-
-def on_cluster(address: str, function: Callable[..., Any], work: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
-    """`function` of each item, in order, with a few items in flight for each of the cluster's threads."""
-    with require_extra("distributed", "dask").Client(address, set_as_default=False) as client:
-        pending: deque[Any] = deque()
-        for item in work:
-            pending.append(client.submit(partial(function, *item), pure=False))
-            if len(pending) > 2 * max(1, sum(client.nthreads().values())):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    return (
+        exact_objects(converted[0], "the argument that is no Dask array", INTEGERS)[0] if converted[1] else converted[0]
+    )

@@ -1,32 +1,33 @@
 """The public operations of linear algebra over Z, Q and modulo T. The docs describe their shared keywords."""
 
 from functools import partial
-from typing import Any, TypedDict, Unpack
+from typing import Unpack
 
-from batchelim._operations import elimination as _forms
-from batchelim._operations import systems as _systems
-from batchelim._operations.lattices import jobs as _ring_jobs
-from batchelim._operations.named_methods import NamedEchelonJob
-from batchelim._runtime.calls import Call, one_matrix
-from batchelim._values.options import checked
-from batchelim._values.results import Echelon, Nullspace, RowReduced, Solution
-from batchelim_ref import METHODS
+import batchelim_ref as reference
+from batchelim_kernels.tasks import Array
 
-from .dispatch import operation
+from .._numbers.rings import Need
+from .._operations.elimination import CharpolyJob, DetJob, EchelonJob, NullspaceJob, RankJob, RrefJob
+from .._operations.lattices.jobs import CompositeNullspaceJob, CompositeSolveJob
+from .._operations.named_methods import NamedEchelonJob
+from .._operations.polynomials.symbolic import (
+    SymbolicAdjugate,
+    SymbolicDet,
+    SymbolicEchelon,
+    SymbolicRank,
+    SymbolicSolve,
+)
+from .._operations.systems import AdjugateJob, InverseJob, solve_job
+from .._runtime.calls import Call
+from .._values.devices import no_kernel
+from .._values.options import Keywords
+from .._values.results import Echelon, Nullspace, RowReduced, Solution
+from .dispatch import array_operation, operation
+from .door import JobMaker, Recipe, admit
 
 
-class Keywords(TypedDict, total=False):
-    modulus: int | None
-    device: str | None
-    method: str
-    threads: int | None
-    progress: bool
-    memory: int | None
-    dtype: Any
-
-
-@operation
-def det(a: Any, **keywords: Unpack[Keywords]) -> Call:
+@array_operation
+def det(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Determinants: (..., n, n) to (...).
 
     >>> det([[[1, 2], [3, 4]], [[2**40, 1], [1, 2**40]]])
@@ -34,45 +35,41 @@ def det(a: Any, **keywords: Unpack[Keywords]) -> Call:
     >>> det([[1, 2], [3, 4]], modulus=7)
     5
     """
-    options = checked(**keywords)
-    return Call(_forms.DetJob, one_matrix(a, options), options)
+    return admit(Recipe("det", DetJob, symbolic=SymbolicDet), keywords, a)
 
 
-@operation
-def rank(a: Any, **keywords: Unpack[Keywords]) -> Call:
+@array_operation
+def rank(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Ranks over Q or modulo a prime: (..., m, n) to (...).
 
     >>> rank([[1, 2], [3, 4]]), rank([[1, 2], [3, 4]], modulus=2)
     (2, 1)
     """
-    options = checked(**keywords)
-    return Call(_forms.RankJob, one_matrix(a, options), options)
+    return admit(Recipe("rank", RankJob, need=Need.DIVISION, symbolic=SymbolicRank), keywords, a)
 
 
-@operation
-def adjugate(a: Any, **keywords: Unpack[Keywords]) -> Call:
+@array_operation
+def adjugate(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Transposed cofactors, of singular matrices too: (..., n, n) to (..., n, n).
 
     >>> adjugate([[1, 2], [2, 4]]).tolist()
     [[4, -2], [-2, 1]]
     """
-    options = checked(**keywords)
-    return Call(_systems.AdjugateJob, one_matrix(a, options), options)
+    return admit(Recipe("adjugate", AdjugateJob, symbolic=SymbolicAdjugate), keywords, a)
 
 
-@operation
-def charpoly(a: Any, **keywords: Unpack[Keywords]) -> Call:
+@array_operation
+def charpoly(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     """The coefficients of det(x I - a), lowest degree first: (..., n, n) to (..., n + 1).
 
     >>> charpoly([[1, 2], [3, 4]])
     array([-2, -5,  1])
     """
-    options = checked(**keywords)
-    return Call(_forms.CharpolyJob, one_matrix(a, options), options)
+    return admit(Recipe("charpoly", CharpolyJob), keywords, a)
 
 
 @operation
-def solve(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Call:
+def solve(a: object, b: object, **keywords: Unpack[Keywords]) -> Call[Solution]:
     """A `Solution` of a @ x == b: (..., m, n) with (m,) or (..., m, k) to (..., n) or (..., n, k).
 
     Any shape and rank; over a field, free variables are 0, and modulo a composite each column is the least solution.
@@ -81,34 +78,24 @@ def solve(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Call:
     >>> solve([[2, 0], [0, 3]], [1, 1]).x
     array([Fraction(1, 2), Fraction(1, 3)], dtype=object)
     """
-    options = checked(**keywords)
-    return Call(
-        _ring_jobs.CompositeSolveJob if options.composite else _systems.solve_job,
-        _systems.system_operands(a, b, options),
-        options,
-        Solution,
-    )
+    recipe = Recipe("solve", solve_job, Solution, without_division=CompositeSolveJob, symbolic=SymbolicSolve)
+    return admit(recipe, keywords, a, b)
 
 
 @operation
-def inv(a: Any, **keywords: Unpack[Keywords]) -> Call:
+def inv(a: object, **keywords: Unpack[Keywords]) -> Call[Solution]:
     """Inverses as a `Solution`: (..., n, n) to (..., n, n). A singular member is not `solvable`.
 
     >>> inverse = inv([[1, 2], [3, 4]])
     >>> inverse.numerator.tolist(), inverse.denominator
     ([[-4, 2], [3, -1]], 2)
     """
-    options = checked(**keywords)
-    return Call(
-        _ring_jobs.CompositeSolveJob if options.composite else _systems.InverseJob,
-        one_matrix(a, options),
-        options,
-        Solution,
-    )
+    recipe = Recipe("inv", InverseJob, Solution, without_division=CompositeSolveJob, symbolic=SymbolicSolve)
+    return admit(recipe, keywords, a)
 
 
 @operation
-def nullspace(a: Any, **keywords: Unpack[Keywords]) -> Call:
+def nullspace(a: object, **keywords: Unpack[Keywords]) -> Call[Nullspace]:
     """The `Nullspace`: (..., m, n) to rows (..., k, n), one for each free column, and over Q primitive.
 
     Modulo a composite the rows are generators, in Howell form.
@@ -116,17 +103,11 @@ def nullspace(a: Any, **keywords: Unpack[Keywords]) -> Call:
     >>> nullspace([[2, 4, 1]]).basis.tolist()
     [[-2, 1, 0], [-1, 0, 2]]
     """
-    options = checked(**keywords)
-    return Call(
-        _ring_jobs.CompositeNullspaceJob if options.composite else _forms.NullspaceJob,
-        one_matrix(a, options),
-        options,
-        Nullspace,
-    )
+    return admit(Recipe("nullspace", NullspaceJob, Nullspace, without_division=CompositeNullspaceJob), keywords, a)
 
 
 @operation
-def echelon(a: Any, reduced: bool = False, **keywords: Unpack[Keywords]) -> Call:
+def echelon(a: object, reduced: bool = False, **keywords: Unpack[Keywords]) -> Call[Echelon]:
     """The fraction-free `Echelon` form, whose entries are the minors of Bareiss's method: (..., m, n) to (..., m, n).
 
     The pivot is the first nonzero entry from the top, exchanged into place with no change of sign. `method` may also
@@ -135,20 +116,22 @@ def echelon(a: Any, reduced: bool = False, **keywords: Unpack[Keywords]) -> Call
     >>> echelon([[0, 1, 2], [3, 4, 5]]).matrix.tolist()
     [[3, 4, 5], [0, 3, 6]]
     """
-    if (method := keywords.get("method")) in tuple(METHODS):
-        options = checked(**keywords | {"method": "auto"})  # type: ignore[arg-type]
-        return Call(partial(NamedEchelonJob, str(method), bool(reduced)), one_matrix(a, options), options, Echelon)
-    options = checked(**keywords)
-    return Call(partial(_forms.EchelonJob, bool(reduced)), one_matrix(a, options), options, Echelon)
+    method = keywords.get("method", "auto")
+    job: JobMaker = partial(EchelonJob, bool(reduced))
+    if method in tuple(reference.METHODS):
+        if keywords.get("device") not in (None, "cpu"):
+            raise no_kernel(f"the method {method}")
+        job, keywords["method"] = partial(NamedEchelonJob, method, bool(reduced)), "auto"
+    symbolic = partial(SymbolicEchelon, method, bool(reduced))
+    return admit(Recipe("echelon", job, Echelon, Need.DIVISION, symbolic=symbolic), keywords, a)
 
 
 @operation
-def rref(a: Any, **keywords: Unpack[Keywords]) -> Call:
+def rref(a: object, **keywords: Unpack[Keywords]) -> Call[RowReduced]:
     """The reduced row echelon form as `RowReduced`: (..., m, n) to (..., m, n).
 
     >>> form = rref([[2, 0, 1], [0, 4, 1]])
     >>> form.numerator.tolist(), form.denominator
     ([[4, 0, 2], [0, 4, 1]], 4)
     """
-    options = checked(**keywords)
-    return Call(_forms.RrefJob, one_matrix(a, options), options, RowReduced)
+    return admit(Recipe("rref", RrefJob, RowReduced, Need.DIVISION), keywords, a)

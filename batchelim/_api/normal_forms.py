@@ -1,20 +1,23 @@
 """The public operations over rings without division."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
-from batchelim._operations.lattices import jobs as _ring_jobs
-from batchelim._operations.systems import system_operands
-from batchelim._runtime.calls import Call, one_matrix
-from batchelim._values.options import checked, shown
-from batchelim._values.results import Hermite, Smith, SolutionSet
+from batchelim_kernels.tasks import Array
 
-from .dispatch import operation
-from .linalg import Keywords
+from .._numbers.errors import shown
+from .._numbers.rings import INTEGERS, Need
+from .._operations.lattices.jobs import HermiteJob, HowellJob, SmithJob, SolutionSetJob
+from .._operations.polynomials.symbolic import SymbolicHermite, SymbolicSmith
+from .._runtime.calls import Call
+from .._values.options import Keywords, RunKeywords
+from .._values.results import Hermite, Smith, SolutionSet
+from .dispatch import array_operation, operation
+from .door import Recipe, admit
 
 
 @operation
-def hermite_form(a: Any, transform: bool = False, style: str = "row", **keywords: Unpack[Keywords]) -> Call:
+def hermite_form(a: object, transform: bool = False, style: str = "row", **keywords: Unpack[Keywords]) -> Call[Hermite]:
     """The `Hermite` form over Z: (..., m, n) to (..., m, n).
 
     In row style pivots are positive, entries above them lie in [0, pivot), and u @ a == h. Column style is the
@@ -23,28 +26,25 @@ def hermite_form(a: Any, transform: bool = False, style: str = "row", **keywords
     >>> hermite_form([[2, 7], [4, 4]]).h.tolist()
     [[2, 7], [0, 10]]
     """
-    options = checked(**keywords)
     if style not in ("row", "column"):
         raise ValueError(f"style must be 'row' or 'column', not {shown(style)}")
-    operands = one_matrix(a, options)
-    if options.modulus is not None:
-        raise ValueError(f"hermite_form of integers takes no modulus; modulo {shown(options.modulus)} use howell_form")
-    return Call(partial(_ring_jobs.HermiteJob, bool(transform), style == "column"), operands, options, Hermite)
+    job, symbolic = (partial(kind, bool(transform), style == "column") for kind in (HermiteJob, SymbolicHermite))
+    return admit(Recipe("hermite_form", job, Hermite, Need.NO_FRACTIONS | Need.NO_MODULUS, None, symbolic), keywords, a)
 
 
 @operation
-def smith_form(a: Any, transform: bool = False, **keywords: Unpack[Keywords]) -> Call:
+def smith_form(a: object, transform: bool = False, **keywords: Unpack[Keywords]) -> Call[Smith]:
     """The `Smith` form over Z or modulo T: (..., m, n) to a diagonal (..., min(m, n)).
 
     >>> smith_form([[4, 8, 12], [8, 6, -4]]).diagonal
     array([2, 4])
     """
-    options = checked(**keywords)
-    return Call(partial(_ring_jobs.SmithJob, bool(transform)), one_matrix(a, options), options, Smith)
+    job, symbolic = partial(SmithJob, bool(transform)), partial(SymbolicSmith, bool(transform), False)
+    return admit(Recipe("smith_form", job, Smith, Need.NO_FRACTIONS, symbolic=symbolic), keywords, a)
 
 
-@operation
-def howell_form(a: Any, modulus: int, **keywords: Any) -> Call:
+@array_operation
+def howell_form(a: object, modulus: int, **keywords: Unpack[RunKeywords]) -> Call[Array]:
     """The canonical echelon form modulo T: (..., m, n) to (..., max(m, n), n), zero rows last.
 
     Two matrices have the same nonzero rows in it just when their rows span the same module.
@@ -53,18 +53,16 @@ def howell_form(a: Any, modulus: int, **keywords: Any) -> Call:
     [[2, 1], [0, 2]]
     """
     if modulus is None:
-        raise TypeError("howell_form needs a modulus; over Z use hermite_form")
-    options = checked(modulus, **keywords)
-    return Call(_ring_jobs.HowellJob, one_matrix(a, options), options)
+        INTEGERS.require("howell_form", Need.MODULUS)
+    return admit(Recipe("howell_form", HowellJob), {**keywords, "modulus": modulus}, a)
 
 
 @operation
-def solution_set(a: Any, b: Any, **keywords: Unpack[Keywords]) -> Call:
+def solution_set(a: object, b: object, **keywords: Unpack[Keywords]) -> Call[SolutionSet]:
     """The `SolutionSet` of a @ x == b in integers, or modulo T: (..., m, n) with (m,) or (..., m, 1).
 
     >>> found = solution_set([[9, 4], [1, 2]], [7, 5], modulus=60)
     >>> found.count, [x.tolist() for x in found.solutions()]
     (2, [[51, 7], [51, 37]])
     """
-    options = checked(**keywords)
-    return Call(_ring_jobs.SolutionSetJob, system_operands(a, b, options), options, SolutionSet)
+    return admit(Recipe("solution_set", SolutionSetJob, SolutionSet, Need.NO_FRACTIONS), keywords, a, b)

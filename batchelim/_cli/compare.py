@@ -7,13 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 import batchelim_ref as reference
-from batchelim._io.atomic import output
-from batchelim._io.texts import csv_cell, json_text
-from batchelim._numbers.errors import require_extra
-from batchelim._values.foreign import is_polynomial
-from batchelim._values.inputs import Stack
-from batchelim._values.options import checked, require_field
 
+from .._io.atomic import output
+from .._io.texts import csv_cell, json_text
+from .._numbers.errors import require_extra
+from .._numbers.rings import Need
+from .._values.foreign import is_polynomial
+from .._values.options import checked
+from .._values.polynomials import GivenPolynomials, Polynomials
+from .._values.stacks import Stack
 from . import feed, flags
 
 CLASSES = ("generic", "hankel", "random", "integers")
@@ -33,9 +35,9 @@ def of_class(name: str, m: int, n: int, modulus: int | None) -> Problem:
     chance = random.Random(0)
     if name == "integers":
         return _numbers([[chance.randint(-99, 99) for _ in range(n)] for _ in range(m)], modulus)
-    from batchelim._values.polynomials import Ring
-
-    ring = Ring([f"x{k}" for k in range({"generic": m * n, "hankel": m + n - 1, "random": 3}[name])], modulus)
+    ring = Polynomials(
+        [f"x{k}" for k in range({"generic": m * n, "hankel": m + n - 1, "random": 3}[name])], checked(modulus).ring
+    )
     x = ring.context.gens()
 
     def entry(i: int, j: int) -> Any:
@@ -54,14 +56,8 @@ def _from_file(arguments: argparse.Namespace) -> Problem:
     rows = Stack(matrices[0], rational=True).take(0, 1)[0].tolist()
     if not any(map(is_polynomial, matrices[0].flat)):
         return _numbers(rows, arguments.modulus)
-    from batchelim._values.polynomials import Kind
-
-    kind = Kind(matrices[0].flat, arguments.modulus)
-    return (
-        [[kind.inward(x, "a", (i, j)) for j, x in enumerate(row)] for i, row in enumerate(rows)],
-        kind.ring.domain,
-        len,
-    )
+    ring = GivenPolynomials(matrices[0].flat, arguments.modulus)
+    return ring.admitted(Stack(matrices[0]), "a").array.tolist(), ring.domain, len
 
 
 def measure(method: str, problem: Problem, reduced: bool) -> dict[str, Any]:
@@ -95,7 +91,7 @@ def draw(axes: Any, records: list[dict[str, Any]]) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     format = flags.output_format(arguments)
-    require_field(checked(arguments.modulus), "compare")
+    checked(arguments.modulus).ring.require("compare", Need.DIVISION)
     if (
         (arguments.file is None) == (arguments.matrix_class is None)
         or min(arguments.size) < 1

@@ -4,16 +4,14 @@ import argparse
 import json
 from typing import Any
 
-from batchelim._io.atomic import output
-from batchelim._numbers.errors import require_extra
-from batchelim._values.options import METHODS, checked
-
+from .._io.atomic import output
+from .._numbers.errors import require_extra
+from .._values.options import METHODS, checked
 from . import flags
 
 
 def _facts(device: str) -> dict[str, str]:
-    from batchelim._values.devices import open_device
-
+    from .._values.devices import open_device
     from .bench.timing import machine
 
     facts = machine() | ({"device": open_device(device).describe()} if checked(device=device).on_gpu else {})

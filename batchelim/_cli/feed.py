@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchelim._io.reading import batches_of, read
-from batchelim._io.source import Batch, joined, opened
-
+from .._io.reading import batches_of, read
+from .._io.source import Batch, joined, opened
 from . import flags
 
 

@@ -5,12 +5,12 @@ import dataclasses
 import re
 from typing import Any
 
-from batchelim._io.limits import Limits
-from batchelim._io.numerals import parse_integer
-from batchelim._io.reading import READERS
-from batchelim._io.source import Settings
-from batchelim._io.writing import format_for
-from batchelim._values.options import shown
+from .._io.limits import Limits
+from .._io.numerals import parse_integer
+from .._io.reading import READERS
+from .._io.source import Settings
+from .._io.writing import format_for
+from .._numbers.errors import shown
 
 OUTPUT_FORMATS = ("text", "json", "csv")
 

@@ -3,18 +3,17 @@
 import argparse
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 import batchelim as be
-from batchelim._io.atomic import output
-from batchelim._operations.minors.compound import choices
-from batchelim._values.entries import PolynomialEntry
-from batchelim._values.inputs import Stack
 from batchelim_kernels.tasks import Array
 
+from .._io.atomic import output
+from .._operations.minors.compound import choices
+from .._values.foreign import is_polynomial
+from .._values.stacks import Stack
 from . import feed, flags
 from .operations import add_computing_flags, keywords_of, located, progress_for
 from .render import Renderer
@@ -33,11 +32,11 @@ def _table(block: be.MinorBlock, first: int, subsets: bool) -> Iterator[Array]:
 
 
 def _in_blocks(stack: Array, k: int, keywords: dict[str, Any]) -> Iterator[be.MinorBlock]:
-    try:
+    """It checks its arguments at once, and computes when it is asked."""
+    if stack.dtype != object or not any(map(is_polynomial, stack.flat)):
         return be.iter_minors(stack, k, **keywords)
-    except PolynomialEntry:
-        subsets = choices(Stack(stack), k, keywords["with_rows"], keywords["with_columns"])
-        return iter([be.MinorBlock(be.minors(stack, k, **keywords), subsets[0].listed(), subsets[1].listed(), 0)])
+    rows, columns = choices(Stack(stack), k, keywords["with_rows"], keywords["with_columns"])
+    return (be.MinorBlock(be.minors(x, k, **keywords), rows.listed(), columns.listed(), 0) for x in [stack])
 
 
 def _blocks(
@@ -63,8 +62,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     def check(matrices: Any) -> None:
         for part in matrices if isinstance(matrices, list) else [matrices]:
-            with suppress(PolynomialEntry):
-                be.iter_minors(part, min(part.shape[-2:]) if arguments.k is None else arguments.k, **keywords)
+            _in_blocks(part, min(part.shape[-2:]) if arguments.k is None else arguments.k, keywords)
 
     with output(arguments.output) as stream, progress_for(arguments, "minors") as progress:
         renderer = Renderer(stream, format)

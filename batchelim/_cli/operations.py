@@ -2,16 +2,18 @@
 
 import argparse
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import batchelim
-from batchelim._io.atomic import output
-from batchelim._runtime.jobs import Progress
-from batchelim._values.devices import open_device
-from batchelim._values.options import checked
 
+from .._api.door import trusted
+from .._io.atomic import output
+from .._numbers.errors import require_extra
+from .._runtime.progress import Progress
+from .._values.options import checked
 from . import feed, flags
 from .render import Renderer
 
@@ -61,7 +63,7 @@ def keywords_of(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
     options = checked(**(keywords | {"method": "auto"} if arguments.command == "echelon" else keywords))
     if options.on_gpu and not getattr(arguments, "scheduler", None):
-        open_device(arguments.device)
+        trusted(arguments.device)
     return keywords
 
 
@@ -96,6 +98,18 @@ def located(function: Callable[..., Any], piece: feed.Piece, *operands: Any) -> 
     raise ValueError(f"{piece.place(low)}: {fault}")
 
 
+def on_cluster(address: str, function: Callable[..., Any], work: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
+    """`function` of each item, in order, with a few items in flight for each of the cluster's threads."""
+    with require_extra("distributed", "dask").Client(address, set_as_default=False) as client:
+        pending: deque[Any] = deque()
+        for item in work:
+            pending.append(client.submit(partial(function, *item), pure=False))
+            if len(pending) > 2 * max(1, sum(client.nthreads().values())):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
 def _run(name: str, arguments: argparse.Namespace) -> None:
     operation, format = OPERATIONS[name], flags.output_format(arguments)
     own = {flag: getattr(arguments, flag) for flag in operation.own_flags}
@@ -109,8 +123,6 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
     else:
         work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, operation.square))
     if arguments.scheduler:
-        from batchelim._api.lazy import on_cluster
-
         results = on_cluster(arguments.scheduler, partial(located, function), work)
     else:
         results = (located(function, *item) for item in work)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._io.numerals import number_text
-from batchelim._io.texts import json_text, rows_text
-from batchelim._numbers.integers import fractions
-from batchelim._values.foreign import is_polynomial
-from batchelim._values.results import Result
 from batchelim_kernels.tasks import Array
+
+from .._io.numerals import number_text
+from .._io.texts import json_text, rows_text
+from .._numbers.integers import fractions
+from .._values.foreign import is_polynomial
+from .._values.results import Result
 
 
 def _fields(member: Result) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 
 import batchelim as be
 import batchelim_ref as reference
-from batchelim._values.devices import DeviceError
 
 
 class Check(NamedTuple):
@@ -38,7 +37,7 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
             yield Check("hermite_form", (4, n, n), 3)
             yield Check("smith_form", (4, n, n), 3)
         yield Check("echelon", (count, 4, 5), 300, 2**127 - 1)
-        yield Check("charpoly", (count, 6, 6), 9)
+        yield Check("charpoly", (count, 6, 6), 20)
         yield Check("det", (1, 50, 50), 9, 32003)
         yield Check("det", (1, 200, 200), 1)
 
@@ -83,11 +82,3 @@ def run_checks(device: str) -> Iterator[tuple[Check, str, bool]]:
     """Each check, the kernel that it reached, and whether that agreed with the reference."""
     for check in _checks(device != "cpu"):
         yield check, *_run(check, device)
-
-
-def first_use(device: str) -> None:
-    for check in Check("det", (3, 3, 3), 1), Check("det", (3, 3, 3), 40):
-        if not _run(check, device)[1]:
-            raise DeviceError(
-                f"{device} gave a wrong answer to a known problem; run `batchelim selftest --device {device}`"
-            )

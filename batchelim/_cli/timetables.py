@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 import batchelim as be
-from batchelim._io.atomic import output
-from batchelim._io.texts import csv_cell, json_text
-from batchelim._numbers.errors import require_extra
 
+from .._io.atomic import output
+from .._io.texts import csv_cell, json_text
+from .._numbers.errors import require_extra
 from . import flags
 
 

@@ -1,140 +1,131 @@
-"""The one exact elimination that every operation is a view of: group a chunk's members, plan, run, combine."""
+"""The one exact elimination that most operations are a view of: group a chunk's members, plan, run, combine."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
 
-import numpy as np
+from batchelim_kernels import bounds
+from batchelim_kernels.bounds import INT64_MAX
+from batchelim_kernels.tasks import DET, Array, Eliminated, Task
 
-from batchelim._numbers.integers import balanced, largest, narrowed, remainders, unsigned
-from batchelim._numbers.thresholds import LIMITS
-from batchelim._runtime.collect import gather
-from batchelim._runtime.run import Run
-from batchelim._runtime.stopwatch import STOPWATCH
-from batchelim._values.resident import on_host
-from batchelim_kernels import cpu
-from batchelim_kernels.tasks import DET, RANK, Array, Eliminated, Task
-
-from . import multimodular as _multimodular
-from . import planner as _plan
-from .groups import EVERY, Group, by_size, pick
-from .kernels import lifting as _lifting
-from .kernels import small as _formulas
-from .kernels.lanes import images, in_python
-from .planner import Route, Size
+from .._numbers.integers import EVERY, Members, largest, pick
+from .._numbers.rings import Ring
+from .._numbers.thresholds import cutoffs
+from .._runtime.collect import gather
+from .._runtime.jobs import Estimate, Job
+from .._runtime.run import Run
+from .._runtime.stopwatch import STOPWATCH
+from .._values.resident import Resident, on_host
+from .._values.stacks import Stack
+from .groups import Group, by_size, no_columns
+from .kernel import UNKNOWN, Request, Route, Size, terms
+from .planner import choose
+from .table import request_for
 
 _SAMPLE = 8  # members that stand for a chunk where a wrong guess only costs time
 
 
-def no_columns(task: Task) -> Array:
-    return np.empty((1, task.rows, 0), np.int64)
+def _guess(task: Task, a: Array, b: Array) -> Size:
+    if isinstance(a, Resident) or isinstance(b, Resident):
+        return UNKNOWN
+    entry = 2 ** max(largest(a[:_SAMPLE]), largest(b[:_SAMPLE])).bit_length() - 1
+    bits = bounds.uniform_bits(entry, task.rows, task.width, task.steps + 1)
+    return Size(
+        bits,
+        None if object in (a.dtype, b.dtype) else entry,
+        False,
+        task.rows * task.width * entry.bit_length() * (entry > INT64_MAX),
+    )
 
 
-def routes(task: Task, a: Array, b: Array, run: Run, formula: bool = True) -> Iterator[tuple[Group, Route]]:
-    """How `eliminate` first tries each group of members."""
-    options, in_field = run.options, _plan.works_in_field(task, run.options)
-    if run.tiny or not task.steps or not len(a):
-        yield Group(EVERY, a, b, Size()), Route("python")
+def _ring_for(task: Task, run: Run) -> Ring:
+    return run.ring if task.form > DET else run.ring.cover
+
+
+def _needs_no_bound(route: Route) -> bool:
+    """Python's integers need none either, but whether they are fastest shows only when the entries are measured."""
+    kernel, request = route.kernel, route.request
+    unbounded = kernel.exact_bits(route.task) == math.inf and (kernel.compile_seconds > 0 or request.tiny)
+    return bool(request.moduli) or unbounded
+
+
+def _routes(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Iterator[tuple[Group, Route]]:
+    """A kernel that needs no bound takes the whole chunk. For the others it is measured, and sorted by size."""
+    route = choose(guess)
+    if _needs_no_bound(route):
+        yield Group(EVERY, a, b, guess.size), route
         return
-    a = a if options.modulus is None or in_field else balanced(on_host(a), options.modulus)
-    if formula and _plan.may_have_formula(task, options):
-        sample, words = largest(a[:_SAMPLE]), a.dtype != object
-        if _plan.tries_formula(task, sample if words else None, options):
-            size = Size(task.steps * sample.bit_length(), sample if words else None)
-            yield Group(EVERY, a, b, size), Route("formula", size=size)
-            return
-    if in_field:
-        yield Group(EVERY, a, b, Size()), _plan.choose_in_field(task, len(a), options)
-    else:
-        for group in by_size(task, a, b):
-            yield group, _plan.choose_over_z(task, len(group.a), group.size, options)
+    for group in by_size(task, a, b):
+        yield group, choose(guess._replace(members=len(group.a), size=group.size))
 
 
-def _proved_ranks(task: Task, result: Eliminated, a: Array, b: Array, run: Run) -> Eliminated:
-    """A rank modulo a prime is a lower bound. It is exact if all minors one larger vanish: for their zeros, or modulo
-    primes whose product exceeds them."""
-    doubtful = np.flatnonzero(result.rank < task.steps)
-    if len(doubtful) and isinstance(a, np.ndarray) and not run.options.on_gpu:
-        words = cpu.integers.pyints.to_words(a)[0] if a.dtype == object else a
-        doubtful = doubtful[cpu.elimination.matching.may_exceed(words, doubtful, result.rank)]
-    while len(doubtful):
-        order = int(result.rank[doubtful].max()) + 1
-        for group in by_size(task, a if len(doubtful) == len(a) else a[doubtful], b, order):
-            route = _plan.choose_over_z(task, len(group.a), group.size, run.options, first_try=False)
-            # Past `order` steps Bareiss's words may overflow, so no more than that is believed.
-            ranks = np.minimum(_in_steps(task, route, group.a, b, run).rank, order)
-            members = doubtful[group.members]
-            result.rank[members] = np.maximum(result.rank[members], ranks)
-        doubtful = doubtful[(result.rank[doubtful] >= order) & (result.rank[doubtful] < task.steps)]
-    return result
+def _prepared(task: Task, a: Array, b: Array, run: Run) -> tuple[Array, Request]:
+    ring = _ring_for(task, run)
+    a = a if ring is run.ring else run.ring.balanced(on_host(a))
+    return a, request_for(task, len(a), ring.moduli, run, _guess(task, a, b))
 
 
-def _follow(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
-    field = run.options.modulus if _plan.works_in_field(task, run.options) else None
-    if route.kernel == "python":
-        return in_python(task, on_host(a), on_host(b), field, run)
-    if route.kernel == "formula":
-        with STOPWATCH.stage("kernel"):
-            minor = _formulas.determinants(a)
-        if minor is None:
-            return eliminate(task, a, b, run, formula=False)
-        return Eliminated.generic(task, minor if field is None else remainders(minor, field))
-    if route.kernel == "lifting":
-        return _lifting.eliminate(task, route, a, b, run) or _follow(
-            task, _plan.choose_over_z(task, 1, route.size, run.options, first_try=False), a, b, run
-        )
-    if route.limit:
-        return _multimodular.eliminate(task, route, a, b, run)
-    rank, minor, trace, matrix = (part[0] for part in images(task, route, route.moduli, a, b, run))
-    if minor.dtype == object:
-        return Eliminated(rank, narrowed(minor), trace, narrowed(matrix))
-    minor, matrix = minor.astype(np.int64, copy=False), matrix.astype(np.int64, copy=False)
-    if field is not None and field > 2**63:
-        minor, matrix = unsigned(minor), unsigned(matrix)
-    return Eliminated(rank, minor, trace, matrix)
+def estimates(task: Task, a: Array, b: Array, run: Run) -> Iterator[Estimate]:
+    a, guess = _prepared(task, a, b, run)
+    for group, route in _routes(task, a, b, run, guess):
+        yield route.kernel.estimate(route, len(group.a))
 
 
-def _in_steps(task: Task, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+def _in_steps(route: Route, a: Array, b: Array, run: Run) -> Iterator[tuple[Members, Sequence[Array]]]:
     """Follow a route in steps that keep to the budget, even where the chunk was sized for cheaper members."""
-    if route.kernel == "lifting" or len(a) <= 1:
-        step = 1
-    else:
-        seconds = _plan.pair_seconds(task, route) * max(1, len(route.moduli))
-        by_time = max(8, int(2 * LIMITS.chunk_seconds / max(seconds, 1e-9)))
-        # Residues of long entries are many times the chunk, and should still be in the cache when they are used.
-        room = (
-            run.memory // 2
-            if route.size.largest is not None or run.options.on_gpu
-            else min(run.memory // 2, LIMITS.residue_bytes)
-        )
-        step = max(1, min(room // _plan.member_bytes(task, route), by_time))
-    if step >= len(a):
-        return _follow(task, route, a, b, run)
-
-    def pieces() -> Iterator[tuple[Any, Eliminated]]:
-        for start in range(0, len(a), step):
-            run.check()
-            members = slice(start, start + step)
-            yield members, _follow(task, route, a[members], pick(b, members), run)
-
-    return Eliminated(*gather(len(a), pieces()))
+    kernel, limits, room = route.kernel, cutoffs(), run.memory // 2
+    if route.size.largest is None and route.moduli and not kernel.on_gpu:
+        room = min(room, limits.residue_bytes)  # the residues should still be in the cache when they are used
+    by_time = max(8, int(2 * limits.chunk_seconds / max(kernel.seconds(route), 1e-9)))
+    step = max(1, min(room // kernel.member_bytes(route), by_time))
+    for start in range(0, max(1, len(a)), step):
+        run.check()
+        members = slice(start, start + step)
+        left, right = (a, b) if step >= len(a) else (a[members], pick(b, members))
+        with STOPWATCH.stage("kernel"):
+            found = kernel.run(route, left, right, run)
+        if found is None:
+            rest = route.request.without(kernel)._replace(members=len(left))
+            found = _planned(route.task, left, right, run, rest)
+        yield members, found
 
 
-def eliminate(task: Task, a: Array, b: Array, run: Run, formula: bool = True) -> Eliminated:
+def _planned(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Sequence[Array]:
+    pieces = (
+        (group.members, gather(len(group.a), _in_steps(route, group.a, group.b, run)))
+        for group, route in _routes(task, a, b, run, guess)
+    )
+    return gather(len(a), pieces)
+
+
+def eliminate(task: Task, a: Array, b: Array, run: Run) -> Eliminated:
     """Proved results for integer members (count, rows, columns); b may have one member for all."""
-
-    def pieces() -> Iterator[tuple[Any, Eliminated]]:
-        for group, route in routes(task, a, b, run, formula):
-            result = _in_steps(task, route, group.a, group.b, run)
-            if task.form == RANK and route.limit:
-                result = _proved_ranks(task, result, group.a, group.b, run)
-            yield group.members, result
-
-    result, modulus = Eliminated(*gather(len(a), pieces())), run.options.modulus
-    if modulus is None or task.form > DET or _plan.works_in_field(task, run.options):
-        return result
-    return result._replace(minor=remainders(result.minor, modulus), matrix=remainders(result.matrix, modulus))
+    key = task, len(a), a.dtype, b.dtype
+    if (prepared := run.decisions.get(key)) and (known := prepared(a, b)):
+        return known
+    a, guess = _prepared(task, a, b, run)
+    found, ring = Eliminated(*_planned(task, a, b, run, guess)), _ring_for(task, run)
+    if ring is not run.ring:
+        return found._replace(minor=run.ring.reduced(found.minor), matrix=run.ring.reduced(found.matrix))
+    route = choose(guess)
+    light = len(a) * terms(task) <= cutoffs().light_work and guess.size.largest is not None and not guess.on_gpu
+    if light and route.kernel.compile_seconds and _needs_no_bound(route):
+        run.decisions[key] = route.kernel.prepared(route, run._replace(stopped=[]))
+    return found
 
 
 def determinants(a: Array, run: Run) -> Array:
-    task = Task(DET, *a.shape[1:])
-    return eliminate(task, a, no_columns(task), run).minor
+    return eliminate(Task(DET, *a.shape[1:]), a, no_columns(a.shape[1]), run).minor
+
+
+class EliminationJob(Job):
+    """A job that is one elimination of its first operand, and what follows from it."""
+
+    def __init__(self, task: Task, *operands: Stack) -> None:
+        self.task, self.operands, self.work = task, operands, task.rows * task.width * max(1, task.steps)
+        self.none = no_columns(task.rows)
+
+    def right_side(self, *chunks: Array) -> Array:
+        return self.none
+
+    def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
+        return estimates(self.task, chunks[0], self.right_side(*chunks), run)

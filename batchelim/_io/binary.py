@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.errors import require_extra
-from batchelim._values.entries import check_floats
-from batchelim._values.options import shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import require_extra, shown
+from .._values.entries import check_floats
+from .limits import FormatError
 from .numerals import looks_numeric, plain_signs
 from .sheets import Row, Sheet, is_data
 from .source import Batch, Source, batched
@@ -144,3 +144,16 @@ def read_archive(source: Source) -> Iterator[Batch]:
             for name in archive.namelist():
                 if source.settings.key in (None, name.removesuffix(".npy")):
                     yield from _npy_batches(io.BufferedReader(archive.open(name)), source, name.removesuffix(".npy"))  # type: ignore[type-var]
+
+
+def open_zarr(path: Any, key: str | None) -> Any:
+    zarr = require_extra("zarr", "dask")
+    try:
+        stored = zarr.open_array(path, path=key or "", mode="r")
+    except (ValueError, OSError, KeyError, TypeError) as error:
+        raise FormatError(f"{path}: this is no Zarr array; for one in a group give its key ({error})") from None
+    if stored.ndim < 2 or stored.dtype.kind not in "iubf":
+        raise FormatError(
+            f"{path}: an array of shape {stored.shape} and dtype {stored.dtype} holds no integer matrices"
+        )
+    return require_extra("dask.array", "dask").from_zarr(stored)

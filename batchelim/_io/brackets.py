@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from batchelim._values.options import shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import shown
 from .source import Batch, Source, batched, matrix_of
 
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}

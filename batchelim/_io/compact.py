@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from batchelim._values.options import shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import shown
 from .source import Batch, Source, batched
 from .tables import uncommented
 

@@ -5,9 +5,8 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from batchelim._values.foreign import is_polynomial
-from batchelim._values.options import shown
-
+from .._numbers.errors import shown
+from .._values.foreign import is_polynomial
 from .limits import Limits
 
 _SAFE_DIGITS = 600  # below the lowest limit that Python lets a program set

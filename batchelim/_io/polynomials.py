@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from batchelim._values.options import shown
-from batchelim._values.polynomials import flint, fraction_of, term_bound
-
+from .._numbers.errors import shown
+from .._values.polynomials import flint, fraction_of, term_bound
 from .limits import Limits
 from .numerals import parse_integer
 
@@ -31,7 +30,7 @@ class _Entry:
             raise self.error(f"{shown(min(unknown))} is none of the variables {', '.join(variables)}")
         if variables is None and (words := [name for name in names if not _SHORT_NAME.fullmatch(name)]):
             raise self.error(f"{shown(words[0])} may be a label; if it is a variable, name them all (--variables)")
-        self.context = flint.fmpq_mpoly_ctx.get(tuple(variables or names), "lex")
+        self.context = flint().fmpq_mpoly_ctx.get(tuple(variables or names), "lex")
         self.generators = dict(zip(self.context.names(), self.context.gens()))
         self.work = 0
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._values.inputs import Stack
-from batchelim._values.options import shown
-
+from .._numbers.errors import shown
+from .._values.stacks import Stack
 from . import binary, brackets, compact, sized, tables
+from .binary import open_zarr
 from .detect import detect, shows_polynomials
 from .limits import Limits
 from .source import Batch, Settings, Source, opened
@@ -84,7 +84,7 @@ def read(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {shown(decimal)}")
     if format == "zarr" or (format is None and os.path.isdir(path)):
-        from batchelim._api.lazy import open_zarr
+        pass
 
         return open_zarr(path, key)
     with opened(path, Settings(limits or Limits(), decimal, key, variables=variables)) as source:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchelim._values.options import shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import shown
 from .numerals import looks_numeric
 from .source import Source, matrix_of
 

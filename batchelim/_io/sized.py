@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._values.options import shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import shown
 from .numerals import looks_numeric, parse_integer
 from .source import Batch, Source, batched, matrix_of
 from .tables import uncommented

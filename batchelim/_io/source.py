@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchelim._numbers.integers import from_lists
-from batchelim._values.inputs import stacked
 from batchelim_kernels.tasks import Array
 
+from .._numbers.integers import from_lists
+from .._values.stacks import stacked
 from .limits import FormatError, Limits
 from .numerals import parse_number, plain_signs
 

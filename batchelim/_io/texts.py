@@ -2,16 +2,16 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from batchelim._values.foreign import is_polynomial
 from batchelim_kernels.tasks import Array
 
+from .._values.foreign import is_polynomial
 from .numerals import number_text
 
 
@@ -41,7 +41,7 @@ def rows_text(matrix: Array, delimiter: str = " ") -> str:
     """Lines of entries; `[]` for a matrix without any."""
     if not matrix.size:
         return "[]\n"
-    cells = matrix.ravel().tolist()
+    cells: Iterable[object] = matrix.ravel().tolist()
     if matrix.dtype == object:
         cells = map(number_text if delimiter == " " else csv_cell, cells)
     return (delimiter.join(["%s"] * matrix.shape[1]) + "\n") * len(matrix) % tuple(cells)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.errors import require_extra
-from batchelim._values.inputs import Ragged, Stack, as_stack
-from batchelim._values.options import shown
-from batchelim._values.resident import on_host
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import require_extra, shown
+from .._numbers.rings import INTEGERS
+from .._values.inputs import as_numbers, as_stack
+from .._values.resident import on_host
+from .._values.stacks import Ragged, Stack
 from .atomic import output
 from .numerals import number_text
 from .texts import TEXTS, declaration
@@ -67,7 +68,7 @@ def write(path: Any, stack: Any, format: str | None = None) -> None:
     format = format or format_for(path)
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {shown(format)}")
-    checked = as_stack(stack, "stack", None)
+    checked = as_numbers(as_stack(stack, "stack", None), "stack", INTEGERS)
     stacks = checked.stacks() if isinstance(checked, Ragged) else [Stack(on_host(checked.array), checked.rational)]
     count, members = sum(part.count for part in stacks), _members(stacks)
     if format == "npy" and len(stacks) > 1:

@@ -1,15 +1,17 @@
 """To residues and back."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from batchelim_kernels import cpu
-from batchelim_kernels.tasks import Array
+from batchelim_kernels.bounds import limbs_for
+from batchelim_kernels.tasks import Arithmetic, Array
 
-from .hadamard import limbs_for
-from .integers import narrowed
-from .thresholds import LIMITS
+from .gmp import longs_for
+from .integers import EVERY, length_tiers, narrowed
+from .thresholds import cutoffs
 
 
 def limbs_of(values: Array) -> Array:
@@ -21,7 +23,16 @@ def limbs_of(values: Array) -> Array:
 
 def residues(values: Array, primes: tuple[int, ...]) -> Array:
     """Balanced int64 residues (primes, ...) modulo small primes."""
-    return cpu.integers.residues.residues(cpu.simd.fields.moduli_for("small", primes), limbs_of(values))
+    of_limbs = partial(cpu.integers.residues.residues, cpu.simd.fields.moduli_for(Arithmetic.SMALL, primes))
+    if values.dtype != object:
+        return of_limbs(values[..., None])
+    flat, found = values.ravel(), np.empty((len(primes), values.size), np.int64)
+    for entries, bits in length_tiers(cpu.integers.pyints.to_words(flat)[1]):
+        part = of_limbs(cpu.integers.pyints.to_limbs(flat[entries], max(64, int(bits))))
+        if entries is EVERY:
+            return part.reshape(len(primes), *values.shape)
+        found[:, entries] = part
+    return found.reshape(len(primes), *values.shape)
 
 
 def reconstruct(images: Array, primes: tuple[int, ...], bits: float) -> Array:
@@ -29,7 +40,7 @@ def reconstruct(images: Array, primes: tuple[int, ...], bits: float) -> Array:
     shape = images.shape[1:]
     if 0 in shape:
         return np.zeros(shape, np.int64)
-    if len(primes) > LIMITS.crt_primes:
+    if len(primes) > cutoffs().crt_primes:
         return _by_halves(images, primes)
     limbs, short = cpu.integers.crt.combine(images.reshape(len(primes), -1), primes, limbs_for(bits))
     return (limbs[:, 0] if short else cpu.integers.pyints.from_limbs(limbs)).reshape(shape)
@@ -41,6 +52,11 @@ def _by_halves(images: Array, primes: tuple[int, ...]) -> Array:
     # Each half's result may be off by its product; only its residue is used.
     low = reconstruct(images[:half], primes[:half], first.bit_length()).astype(object)
     high = reconstruct(images[half:], primes[half:], second.bit_length()).astype(object)
-    product = first * second
-    joined = low + (high - low) * pow(first, -1, second) % second * first
-    return narrowed((joined + product // 2) % product - product // 2)
+    make = longs_for(first.bit_length()).make
+    first, second = make(first), make(second)
+    product, inverse = first * second, pow(first, -1, second)
+
+    def joined(x: int, y: int) -> int:
+        return int((x + (y - x) * inverse % second * first + product // 2) % product - product // 2)
+
+    return narrowed(np.frompyfunc(joined, 2, 1)(low, high))

@@ -1,18 +1,28 @@
 """Exact arithmetic on integer arrays, which are int64 where every value fits and else hold Python ints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from batchelim_kernels import cpu
+from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import Array
 
-from .thresholds import LIMITS
+from .gmp import longs_for
+from .thresholds import cutoffs
 
-INT64_MAX = 2**63 - 1
+Members = slice | Array  # an index into a stack
+EVERY = slice(None)
+
+
+def pick(values: Array, members: Members) -> Array:
+    """Some members of a chunk, unless one member serves them all."""
+    return values if len(values) == 1 else values[members]
 
 
 def narrowed(values: Array) -> Array:
@@ -41,9 +51,38 @@ def unsigned(words: Array) -> Array:
 def largest(values: Array) -> int:
     if values.size == 0:
         return 0
-    if values.dtype == np.int64 and values.size > LIMITS.python_entries:
+    if values.dtype == np.int64 and values.size > cutoffs().python_entries:
         return cpu.integers.norms.largest(values)
     return max(-int(values.min()), int(values.max()))
+
+
+def lengths(values: Array) -> Array:
+    """Bounds on the entries' bit lengths."""
+    if values.dtype != object:
+        return np.frexp(values.astype(float))[1]
+    if values.size <= cutoffs().python_entries:
+        return np.fromiter(map(int.bit_length, values.flat), np.int64, values.size).reshape(values.shape)
+    words, longer = cpu.integers.pyints.to_words(values)
+    return np.maximum(lengths(words), longer)
+
+
+def tiers(bits: Array, cheap: float, share: float) -> Iterator[tuple[Members, float]]:
+    """Items within a `share` of each other's size, and the largest. Those within `cheap` need not be told apart."""
+    while True:
+        top = float(bits.max())
+        close = bits > (-1 if top <= cheap else top * share)
+        if close.all():
+            yield EVERY, top
+            return
+        yield np.flatnonzero(close), top
+        bits = np.where(close, -1, bits)
+        if bits.max() < 0:
+            return
+
+
+def length_tiers(longest: Array) -> Iterator[tuple[Members, float]]:
+    """So that nothing is padded to, or counts its primes by, a much longer neighbour."""
+    return tiers(longest, 64 * cutoffs().length_ratio, 1 / cutoffs().length_ratio)
 
 
 def remainders(values: Array, modulus: int) -> Array:
@@ -79,20 +118,53 @@ def negative(x: Array) -> Array:
     return multiply(x, np.array(-1))
 
 
-def lowest_terms(numerators: Array, denominators: Array) -> tuple[Array, Array]:
+def exact_quotients(x: Array, y: Array) -> Array:
+    return narrowed(x // y if x.dtype == object or largest(x) <= INT64_MAX else x.astype(object) // y)
+
+
+def from_digits(digits: Array, base: int) -> Array:
+    """The integers whose digits lie along the first axis, lowest first."""
+    digits = digits.astype(object)
+    while len(digits) > 1:
+        if len(digits) % 2:
+            digits = np.concatenate([digits, np.zeros_like(digits[:1])])
+        high = digits[1::2] * base if base & base - 1 else digits[1::2] << base.bit_length() - 1
+        digits, base = digits[::2] + high, base * base if base & base - 1 else base << base.bit_length() - 1
+    return digits[0]
+
+
+def balanced_digits(values: Array, bits: int, count: int) -> Array:
+    """The inverse of `from_digits`, for digits in [-2^(bits - 1), 2^(bits - 1))."""
+    half = 1 << bits - 1
+    digits = values.astype(object)[None] + from_digits(np.full((count, 1), half, object), 2 * half)[0]
+    for level in reversed(range((count - 1).bit_length())):
+        halves = digits & (1 << (bits << level)) - 1, digits >> (bits << level)
+        digits = np.stack(halves, axis=1).reshape(2 * len(digits), *values.shape)[: -(-count >> level)]
+    return digits - half
+
+
+def _cancelled(denominator: int, numerators: list[int]) -> list[int]:
+    """The denominator, and then the numerators."""
+    sign, (make, divide, gcd) = -1 if denominator < 0 else 1, longs_for(denominator.bit_length())
+    if make is int:
+        common = sign * math.gcd(denominator, *numerators) or 1
+        return [denominator, *numerators] if common == 1 else [x // common for x in (denominator, *numerators)]
+    values = [make(x) for x in (denominator, *numerators)]
+    common = sign * abs(reduce(gcd, values))
+    return [int(divide(x, common)) for x in values]
+
+
+def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) -> tuple[Array, Array]:
     """Each member's numerators over one positive denominator, without common factor. The inputs may be overwritten."""
-    count, shape = len(denominators), numerators.shape
-    rows = numerators.reshape(count, math.prod(shape[1:]))
-    words = object not in (rows.dtype, denominators.dtype)
-    if words and rows.size > LIMITS.python_entries and max(largest(rows), largest(denominators)) <= INT64_MAX:
+    shape = numerators.shape
+    rows = numerators.reshape(shape[0], -1 if shape[0] else 0)
+    if compiled and not (rows.dtype.hasobject or denominators.dtype.hasobject):
         rows, denominators = np.ascontiguousarray(rows), np.ascontiguousarray(denominators)
-        cpu.integers.elementwise.lowest_terms(rows, denominators)
-        return rows.reshape(shape), denominators
-    rows, denominators = rows.astype(object, copy=False), denominators.astype(object, copy=False)
-    common = np.array([math.gcd(d, *row) or 1 for d, row in zip(denominators.tolist(), rows.tolist())], object)
-    np.floor_divide(rows, common[:, None], out=rows, where=(common != 1)[:, None])
-    np.negative(rows, out=rows, where=(denominators < 0)[:, None])
-    return narrowed(rows).reshape(shape), narrowed(abs(denominators) // common)
+        if cpu.integers.elementwise.lowest_terms(rows, denominators):
+            return rows.reshape(shape), denominators
+    values = chain.from_iterable(map(_cancelled, denominators.tolist(), rows.tolist()))
+    table = np.fromiter(values, object, rows.size + len(rows)).reshape(len(rows), rows.shape[1] + 1)
+    return narrowed(table[:, 1:]).reshape(shape), narrowed(table[:, 0])
 
 
 def fractions(numerators: Array, denominators: Array) -> Array:

@@ -8,8 +8,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from .hadamard import crt_bits
-from .thresholds import LIMITS
+from batchelim_kernels.bounds import crt_bits, rounded_down
+
+from .errors import shown
+from .thresholds import cutoffs
 
 _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41)
 _WITNESSES_SUFFICE = 3317044064679887385961981  # J. Sorenson and J. Webster, 2017
@@ -17,8 +19,8 @@ _WITNESSES_SUFFICE = 3317044064679887385961981  # J. Sorenson and J. Webster, 20
 
 @lru_cache(maxsize=256)
 def is_prime(n: int) -> bool:
-    """Miller and Rabin's test: a proof for every word. No answer depends on it beyond that, since Python's exact
-    inverses would refuse a pivot that is no unit."""
+    """Miller and Rabin's test: a proof for every word. No answer depends on it beyond that, since the kernels
+    for longer moduli invert every pivot by `inverse`."""
     if n < 2 or any(n % p == 0 for p in _WITNESSES):
         return n in _WITNESSES
     twos = ((n - 1) & (1 - n)).bit_length() - 1
@@ -28,6 +30,14 @@ def is_prime(n: int) -> bool:
         if x != 1 and n - 1 not in accumulate(range(twos - 1), lambda y, _: y * y % n, initial=x):
             return False
     return True
+
+
+def inverse(x: int, prime: int) -> int:
+    try:
+        return pow(x, -1, prime)
+    except ValueError:
+        factor = math.gcd(x, prime)
+        raise ValueError(f"the modulus {shown(prime)} passed for a prime, but has the factor {shown(factor)}") from None
 
 
 def _between(low: int, high: int) -> list[int]:
@@ -41,14 +51,14 @@ def _between(low: int, high: int) -> list[int]:
 @lru_cache(maxsize=256)
 def _window(limit: int, span: int, tiny: bool) -> tuple[tuple[int, ...], list[float]]:
     primes = _between(3, min(limit + 1, span)) if tiny else _between(max(3, limit + 1 - span), limit + 1)[::-1]
-    return tuple(primes), list(accumulate(math.log2(p) * (1 - 2.0**-30) for p in primes))
+    return tuple(primes), list(accumulate(rounded_down(math.log2(p)) for p in primes))
 
 
 def primes_for(bits: float, limit: int, skip: int = 0) -> tuple[int, ...]:
     """The fewest odd primes up to `limit`, after the first `skip`, whose residues determine integers within 2^bits."""
     span = 4096
     while True:
-        primes, totals = _window(limit, span, LIMITS.tiny_primes)
+        primes, totals = _window(limit, span, cutoffs().tiny_primes)
         if skip < len(primes):
             last = bisect_left(totals, crt_bits(bits) + (totals[skip - 1] if skip else 0))
             if last < len(primes):
@@ -59,7 +69,7 @@ def primes_for(bits: float, limit: int, skip: int = 0) -> tuple[int, ...]:
 
 
 def suffice(primes: tuple[int, ...], bits: float) -> bool:
-    return math.log2(math.prod(primes)) * (1 - 2.0**-30) >= crt_bits(bits)
+    return rounded_down(sum(map(math.log2, primes))) >= crt_bits(bits)
 
 
 @lru_cache(maxsize=64)

@@ -3,36 +3,36 @@
 `python -m bench.sweep` shows where each lies.
 """
 
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Thresholds:
-    # Calls with fewer multiplications than this stay in Python: a kernel's launch would cost more.
-    python_work: int = 4096
-    # After this many of them, a process is likely to make enough to pay for loading the scalar kernel.
+    # A process's first so many calls of up to so many multiplications stay in Python, and do not wait for Numba.
     python_calls: int = 32
-    # Calls with up to this many multiplications skip the planner; from this many members on the formula is faster.
+    python_work: int = 4096
+    member_work: int = 150  # what Python spends on each member of a stack
+    # Up to this many multiplications, a word at a time beats setting up lanes.
     scalar_work: int = 2**15
-    scalar_members: int = 8
-    # Determinants of between this many Python ints skip it too.
-    long_entries: tuple[int, int] = (256, 2**14)
-    # Calls on words with fewer than this are one chunk on the calling thread.
+    # Calls on words with fewer than this are one chunk on the calling thread, and their plan is remembered.
     light_work: int = 2**20
     # Fewer Python objects than this are checked without compiled help.
     python_entries: int = 4096
     # The closed formula has 1,078 terms at this size, and doubles with each further row.
     formula_steps: int = 8
-    # Python's subquadratic products beat the primes when few, long entries are multiplied.
-    python_steps: int = 3
-    python_bits: int = 6000
+    # Beyond this length of entries, subquadratic products beat the formula's pieces, and GMP beats Python.
+    long_formula_bits: int = 8000
+    gmp_bits: int = 1500
     # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
     bareiss_steps: tuple[int, int, int] = (16, 48, 50)
     # Blocks beat single pivots, but not for long in 64-bit words, nor for primes that leave many systems singular.
     condensation_steps_words: int = 16
     condensation_prime: int = 11
     # Cramer's rule compiles for each size, and smaller primes leave it many singular leading blocks.
-    cramer_steps: int = 8
     cramer_members: int = 512
     cramer_prime: int = 100
     # Up to here, clearing the first block once for all primes saves more than its second tile costs in cache.
@@ -55,6 +55,8 @@ class Thresholds:
     shared_columns: int = 4
     # Members whose bound is within this share of their chunk's largest take its primes and are not set apart.
     tier_share: float = 0.7
+    # Members are computed apart if their longest entries differ by more than this factor.
+    length_ratio: int = 4
     # Tiles that share an inversion stay within the second-level cache.
     tile_bytes: int = 2**19
     # The condensation's systems stay within the first-level cache. It divides by no pivot in its last rows.
@@ -80,6 +82,11 @@ class Thresholds:
     kernel_basis_weight: int = 30
     # With this many polynomials a point, multiplying by the inverse Vandermonde matrix beats Newton's scheme.
     interpolation_columns: int = 4
+    # Tables of powers for evaluating polynomials are made in parts of this many entries.
+    power_table: int = 2**18
+    # From this degree, times the order squared, one long product beats interpolation, which is quadratic.
+    substitution_degree: int = 100
+    substitution_work: int = 2000
     # Symbolic entries go through coefficient arrays above this many multiplications, and below this many points.
     dense_polynomial_work: int = 500
     dense_polynomial_points: int = 200_000
@@ -91,6 +98,23 @@ class Thresholds:
     device_chunk_bytes: int = 2**25
     # For tests: take the smallest primes, so that unlucky ones really occur.
     tiny_primes: bool = False
+    # For tests: a record of the table that is taken wherever it is proved right, whatever it costs.
+    favoured: object = None
 
 
-LIMITS = Thresholds()
+_current = Thresholds()
+
+
+def cutoffs() -> Thresholds:
+    return _current
+
+
+@contextmanager
+def replaced(**changes: Any) -> Iterator[None]:
+    """Other cut-offs for the whole process, for a while."""
+    global _current
+    before, _current = _current, dataclasses.replace(_current, **changes)
+    try:
+        yield
+    finally:
+        _current = before

@@ -1,145 +1,145 @@
 """Determinants, ranks, echelon forms and kernels, as views of one elimination."""
 
 from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
-from batchelim._engine.eliminate import eliminate, no_columns
-from batchelim._numbers.integers import fractions, lowest_terms, multiply, narrowed, negative, remainders
-from batchelim._runtime.jobs import Job
-from batchelim._runtime.run import Run
-from batchelim._values.inputs import Stack, require_square
-from batchelim._values.options import Options, require_field
-from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Task
+from batchelim_kernels import assembly, cpu
+from batchelim_kernels.bounds import INT64_MAX
+from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Form, Task
+
+from .._engine.eliminate import EliminationJob, eliminate
+from .._numbers.integers import fractions, lowest_terms, multiply, narrowed
+from .._numbers.rings import Ring
+from .._runtime.jobs import computed
+from .._runtime.run import Run
+from .._values.entries import all_ints
+from .._values.options import Options
+from .._values.stacks import Stack, require_square
 
 
-def pivots_of(found: Eliminated) -> Array:
-    steps = np.arange(found.trace.shape[1])
-    return np.where(steps < found.rank[:, None], found.trace[:, :, 0] + steps, -1)
+def assembler(run: Run, values: Array) -> ModuleType:
+    return assembly if run.tiny or values.dtype.hasobject else cpu.elimination.results
 
 
-def _is_pivot(pivots: Array, columns: int) -> Array:
-    marks = np.zeros((len(pivots), columns + 1), bool)
-    np.put_along_axis(marks, pivots, True, axis=1)
-    return marks[:, :columns]
+def pivots_and_order(found: Eliminated, rows: int, run: Run) -> tuple[Array, Array]:
+    count, steps, _ = found.trace.shape
+    columns, order = np.empty((count, steps), np.int64), np.empty((count, rows), np.int64)
+    (assembly if run.tiny else cpu.elimination.results).pivots(
+        found.rank, np.ascontiguousarray(found.trace), columns, order
+    )
+    return columns, order
 
 
-def row_order_of(found: Eliminated, rows: int) -> Array:
-    order = np.tile(np.arange(rows), (len(found.rank), 1))
-    for k in np.flatnonzero(found.trace[:, :, 1].any(axis=0)):
-        members, partners = np.arange(len(order)), found.trace[:, k, 1] + k
-        order[members, k], order[members, partners] = order[members, partners], order[members, k]
-    return order
+def pivots_of(found: Eliminated, run: Run) -> Array:
+    return pivots_and_order(found, 0, run)[0]
 
 
-class _OneMatrixJob(Job):
-    def __init__(self, form: int, a: Stack, monic: bool = False) -> None:
-        self.task, self.operands = Task(form, a.rows, a.columns, monic=monic), (a,)
+def odd_exchanges(found: Eliminated) -> Array:
+    return (found.trace[:, :, 1] != 0).sum(axis=1) % 2
 
-    def eliminated(self, a: Array, run: Run) -> Eliminated:
-        return eliminate(self.task, a, no_columns(self.task), run)
+
+def kernel_basis(found: Eliminated, columns: int, unit: Array, modulus: int, run: Run) -> Array:
+    """From a reduced form whose pivots are `unit`: a kernel vector for each free column, padded with zero rows."""
+    rank, trace, matrix = found.rank, np.ascontiguousarray(found.trace), found.matrix
+    shape = len(rank), columns - int(rank[0] if len(rank) == 1 else rank.min(initial=columns)), columns
+    if not (run.tiny or matrix.dtype.hasobject or unit.dtype.hasobject or modulus > INT64_MAX):
+        basis = np.zeros(shape, np.int64)
+        if cpu.elimination.results.kernel_rows(rank, trace, matrix, unit, modulus, basis):
+            return basis
+    basis = np.zeros(shape, object)
+    assembly.kernel_rows(rank, trace, matrix.astype(object, copy=False), unit.astype(object), modulus, basis)
+    return narrowed(basis)
+
+
+class _OneMatrixJob(EliminationJob):
+    form: Form
+    monic = False
+
+    def __init__(self, ring: Ring, a: Stack) -> None:
+        if self.form <= DET:
+            require_square(a, self.form.name.lower())
+        super().__init__(Task(self.form, a.rows, a.columns, monic=self.monic), a)
 
 
 class DetJob(_OneMatrixJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        require_square(a, "det")
-        super().__init__(DET, a)
+    form = DET
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        a, *scales = chunks
-        minor = self.eliminated(a, run).minor
-        return [fractions(minor, scales[0].prod(axis=1)) if scales else minor]
+        minor = eliminate(self.task, chunks[0], self.none, run).minor
+        return [fractions(minor, chunks[1].prod(axis=1)) if len(chunks) > 1 else minor]
 
 
 class RankJob(_OneMatrixJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        require_field(options, "rank")
-        super().__init__(RANK, a)
+    form, counts = RANK, True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        return [self.eliminated(chunks[0], run).rank.astype(np.int64)]
+        return [eliminate(self.task, chunks[0], self.none, run).rank.astype(np.int64)]
+
+
+def ranks(a: Array, ring: Ring) -> Array:
+    """On this thread and the CPU, for another operation's own small needs."""
+    stack = Stack(a, not ring.finite and not all_ints(a.astype(object)))
+    return computed(RankJob(ring, stack), Options(ring, threads=1))[0]
 
 
 class CharpolyJob(_OneMatrixJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        require_square(a, "charpoly")
-        super().__init__(CHARPOLY, a)
+    form = CHARPOLY
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         if len(chunks) == 1:
-            return [self.eliminated(chunks[0], run).matrix[:, 0]]
+            return [eliminate(self.task, chunks[0], self.none, run).matrix[:, 0]]
         a, scales = chunks
         common = np.lcm.reduce(scales, axis=1)[:, None]
-        scaled = self.eliminated(multiply(a, (common // scales)[:, :, None]), run).matrix[:, 0]
+        scaled = eliminate(self.task, multiply(a, (common // scales)[:, :, None]), self.none, run).matrix[:, 0]
         return [fractions(scaled, common ** np.arange(self.task.rows, -1, -1).astype(object))]
 
 
 class EchelonJob(_OneMatrixJob):
-    def __init__(self, reduced: bool, options: Options, a: Stack) -> None:
-        require_field(options, "echelon")
-        super().__init__(REDUCED if reduced else ECHELON, a)
+    def __init__(self, reduced: bool, ring: Ring, a: Stack) -> None:
+        self.form = REDUCED if reduced else ECHELON
+        super().__init__(ring, a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        found = self.eliminated(chunks[0], run)
-        matrix, order = found.matrix, row_order_of(found, self.task.rows)
+        found = eliminate(self.task, chunks[0], self.none, run)
+        matrix, (pivots, order) = found.matrix, pivots_and_order(found, self.task.rows, run)
         if len(chunks) > 1:  # an entry is a minor, so it carries the scales of that minor's rows
             carried = np.take_along_axis(chunks[1], order, axis=1).cumprod(axis=1)
-            if self.task.form == REDUCED:
+            if self.form == REDUCED:
                 carried = np.take_along_axis(carried, found.rank[:, None] - 1, axis=1)
             matrix = fractions(matrix, carried[:, :, None])
-        return matrix, found.rank.astype(np.int64), pivots_of(found), order
+        return matrix, found.rank.astype(np.int64), pivots, order
 
 
 class RrefJob(_OneMatrixJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        require_field(options, "rref")
-        super().__init__(REDUCED, a, monic=True)
+    form, monic = REDUCED, True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        found = self.eliminated(chunks[0], run)
-        pivots, rank = pivots_of(found), found.rank.astype(np.int64)
-        if found.matrix.dtype != object or run.options.modulus is not None:
-            return *as_fraction(found.matrix, found.minor, run), rank, pivots
+        found = eliminate(self.task, chunks[0], self.none, run)
+        pivots, rank = pivots_of(found, run), found.rank.astype(np.int64)
+        if not found.matrix.dtype.hasobject or run.ring.finite:
+            return *run.ring.as_fractions(found.matrix, found.minor, not run.tiny), rank, pivots
         # Python ints are slow, and the pivots' columns are known.
-        some = np.s_[:, : rank.max(), ~_is_pivot(pivots, self.task.columns).all(axis=0)]
-        values, denominators = lowest_terms(found.matrix[some], found.minor)
-        numerators = np.zeros(found.matrix.shape, np.promote_types(values.dtype, denominators.dtype))
         members, rows = np.nonzero(pivots >= 0)
+        some = np.s_[:, : rank.max(), np.bincount(pivots[members, rows], minlength=self.task.columns) < len(rank)]
+        values, denominators = lowest_terms(found.matrix[some], found.minor, not run.tiny)
+        numerators = np.zeros(found.matrix.shape, np.promote_types(values.dtype, denominators.dtype))
         numerators[some] = values
         numerators[members, rows, pivots[members, rows]] = denominators[members]
         return numerators, denominators, rank, pivots
 
 
-def as_fraction(numerators: Array, minors: Array, run: Run) -> tuple[Array, Array]:
-    """A monic task's values as numerators and denominators in lowest terms."""
-    if run.options.modulus is None:
-        return lowest_terms(numerators, minors)
-    return numerators, np.ones(len(minors), np.int64)
-
-
-def kernel_rows(found: Eliminated, columns: int, unit: Array) -> Array:
-    """From a reduced form whose pivots are `unit`: minus a kernel vector for each free column, padded with zeros."""
-    pivots, nullity, minus_unit = pivots_of(found), columns - found.rank, negative(unit)
-    free = np.argsort(_is_pivot(pivots, columns), axis=1, kind="stable")[:, : nullity.max(initial=0)]
-    # The spare last column takes what belongs to no pivot.
-    basis = np.zeros((*free.shape, columns + 1), np.promote_types(found.matrix.dtype, minus_unit.dtype))
-    values = np.take_along_axis(found.matrix[:, : pivots.shape[1]], free[:, None, :], axis=2)
-    np.put_along_axis(basis, pivots[:, None, :], values.swapaxes(1, 2), axis=2)
-    np.put_along_axis(basis, free[:, :, None], minus_unit[:, None, None], axis=2)
-    basis[np.arange(free.shape[1]) >= nullity[:, None]] = 0
-    return narrowed(basis[:, :, :columns])
-
-
 class NullspaceJob(_OneMatrixJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        super().__init__(REDUCED, a, monic=True)
+    form, monic = REDUCED, True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        found, n, modulus = self.eliminated(chunks[0], run), self.task.columns, run.options.modulus
-        nullity = n - found.rank.astype(np.int64)
-        if modulus is not None:
-            return remainders(negative(kernel_rows(found, n, np.ones_like(nullity))), modulus), nullity
-        basis = kernel_rows(found, n, found.minor)
-        count, rows = basis.shape[:2]
-        primitive, _ = lowest_terms(basis.reshape(count * rows, n), np.repeat(negative(found.minor), rows))
-        return primitive.reshape(basis.shape), nullity
+        found, n, ring = eliminate(self.task, chunks[0], self.none, run), self.task.columns, run.ring
+        nullity = np.subtract(n, found.rank, dtype=np.int64)
+        if not np.count_nonzero(nullity):
+            return np.empty((len(nullity), 0, n), np.int64), nullity
+        basis = kernel_basis(found, n, np.ones_like(nullity) if ring.finite else found.minor, ring.characteristic, run)
+        if basis.size and not ring.finite:
+            primitive, _ = lowest_terms(basis.reshape(-1, n), found.minor.repeat(basis.shape[1]), not run.tiny)
+            basis = primitive.reshape(basis.shape)
+        return basis, nullity

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 import batchelim_ref as reference
-from batchelim._numbers.integers import narrowed
-from batchelim._runtime.jobs import Estimate, Job
-from batchelim._runtime.run import Run
-from batchelim._values.devices import no_kernel
-from batchelim._values.inputs import Stack
-from batchelim._values.options import Options, require_field
 from batchelim_kernels.tasks import Array
+
+from .._numbers.rings import Ring
+from .._runtime.jobs import Estimate, Job
+from .._runtime.run import Run
+from .._values.polynomials import objects
+from .._values.stacks import Stack
 
 
 def echelon_parts(
@@ -35,24 +35,18 @@ def echelon_parts(
 
 
 class NamedEchelonJob(Job):
-    def __init__(self, method: str, reduced: bool, options: Options, a: Stack) -> None:
-        if options.on_gpu:
-            raise no_kernel(f"the method {method}")
-        require_field(options, "echelon")
-        self.operands, self._method, self._reduced = (a,), method, reduced
+    in_one_piece = True
 
-    def is_tiny(self, options: Options) -> bool:
-        return True
+    def __init__(self, method: str, reduced: bool, ring: Ring, a: Stack) -> None:
+        self.operands, self._method, self._reduced = (a,), method, reduced
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         return [self.operands[0].take(start, stop)]
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
-        yield Estimate(len(chunks[0]), self._method, "python", (), 0, 0)
+        yield Estimate(len(chunks[0]), self._method, "python")
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        modulus, rational = run.options.modulus, self.operands[0].rational
-        domain = reference.prime_field(modulus) if modulus else reference.RATIONALS if rational else reference.INTEGERS
+        domain = reference.RATIONALS if self.operands[0].rational else run.ring.domain
         entries, *counts = echelon_parts(chunks[0], domain, self._method, self._reduced, run)
-        matrix = np.array(entries, object).reshape(chunks[0].shape)
-        return matrix if rational else narrowed(matrix), *counts
+        return objects(entries, chunks[0].shape), *counts

@@ -1,79 +1,113 @@
 """What all operations share between their arguments and their result: ragged lists, `dtype`, single matrices."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from batchelim._values.devices import open_device
-from batchelim._values.entries import place
-from batchelim._values.inputs import Ragged, Stack, as_stack
-from batchelim._values.options import Options, shown
-from batchelim._values.resident import Resident, on_host
-from batchelim._values.results import Result, plain
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import place, shown
+from .._numbers.integers import narrowed
+from .._values.options import Options
+from .._values.results import Result, plain
+from .._values.stacks import Operand, Ragged, Stack
 from .collect import gather
-from .jobs import Job, Progress, execute
+from .jobs import Job, execute, schedule, start_run
+from .progress import Progress
+from .run import Run
 
-Operand = Stack | Ragged
-
-
-def one_matrix(a: Any, options: Options) -> tuple[Operand, ...]:
-    return (as_stack(a, "a", options.modulus),)
+Answer = TypeVar("Answer")
 
 
-def _placed(operands: Sequence[Operand], options: Options) -> tuple[Sequence[Operand], Options]:
-    """Settle the device, by default where the input lies, and bring home any input that lies elsewhere."""
-    homes = [x.array.device for x in operands if isinstance(x, Stack) and isinstance(x.array, Resident)]
-    if homes and options.device in (None, "cuda"):
-        options = options._replace(device=homes[0])
-    if options.on_gpu:
-        open_device(options.device or "cuda")
-    if homes and (set(homes) != {options.device} or any(isinstance(x, Ragged) for x in operands)):
-        operands = [x.like(on_host(x.array)) if isinstance(x, Stack) else x for x in operands]
-    return operands, options
-
-
-class Call:
+class Call(Generic[Answer]):
     """An operation with its checked arguments, which can be run or explained."""
 
     def __init__(
         self, job: Callable[..., Job], operands: Sequence[Operand], options: Options, result: type[Result] | None = None
     ) -> None:
-        """`job` is called with the options and one stack for each operand."""
-        self.job, self.result = job, result
-        self.operands, self.options = _placed(operands, options)
+        """`job` is called with the ring and one stack for each operand."""
+        self.job, self.operands, self.options, self.result = job, operands, options, result
+        self.replay: Callable[..., Answer] | None = None  # after a light run: the same call on other words
 
     def jobs(self) -> Iterator[tuple[list[int] | None, Job]]:
         """One job for each combination of shapes, with its members' positions if the input is ragged."""
         ragged = [operand for operand in self.operands if isinstance(operand, Ragged)]
         if not ragged:
-            yield None, self.job(self.options, *self.operands)
+            yield None, self.job(self.options.ring, *self.operands)
             return
         lists, alike = [_as_ragged(operand, ragged[0].count) for operand in self.operands], defaultdict(list)
         for k, key in enumerate(zip(*(x.keys for x in lists)) if len(lists) > 1 else lists[0].keys):
             alike[key].append(k)
         for positions in alike.values():
             try:
-                yield positions, self.job(self.options, *(x.stacked(positions) for x in lists))
+                yield positions, self.job(self.options.ring, *(x.stacked(positions) for x in lists))
             except ValueError as error:
                 raise type(error)(f"member {positions[0]}: {error}") from None
 
-    def run(self) -> Any:
-        jobs = list(self.jobs())
+    def run(self) -> Answer:
+        jobs, done = list(self.jobs()), []
         with Progress(sum(job.operands[0].count for _, job in jobs), self.options.progress) as progress:
-            done = [(positions, execute(job, self.options, progress)) for positions, job in jobs]
-        parts = done[0][1] if done[0][0] is None else _in_order(done)
-        if self.result is None:
-            return plain(_as_dtype(parts[0], "the result", self.options.dtype))
-        named = dict.fromkeys(self.result._part_names()) | {
-            name: part if name in self.result._counts else _as_dtype(part, name, self.options.dtype)
-            for name, part in zip(self.result._part_names(), parts)
-        }
-        return self.result._of(named, self.options.modulus)
+            for positions, job in jobs:
+                run = start_run(job, self.options)
+                plan, first = schedule(job, run), job.operands[0]
+                finish = _Finisher(first.leading, not any(x.rational for x in job.operands), self.result, self.options)
+                done.append((positions, finish.shaped(execute(job, run, plan, progress))))
+        if positions is not None:
+            return finish.answer(_in_order(done))
+        answer = finish.answer(done[0][1])
+        if plan.light and not self.options.progress:
+            self.replay = _replay(job, run, finish, self.operands, type(answer) is int and self.options.dtype is None)
+        return answer
+
+
+class _Finisher:
+    """From the parts of a job's result to what the user gets."""
+
+    def __init__(self, leading: tuple[int, ...], whole: bool, result: type[Result] | None, options: Options) -> None:
+        """`whole`: objects are ints."""
+        self._leading, self._whole, self._result = leading, whole, result
+        self._dtype, self._modulus = options.dtype, options.ring.modulus
+
+    def shaped(self, parts: Sequence[Array]) -> list[Any]:
+        shaped, leading = [], self._leading
+        for part in parts:
+            if part.dtype.hasobject and self._whole:
+                part = narrowed(part)
+            if leading or self._dtype is not None:
+                shaped.append(np.ascontiguousarray(part).reshape(leading + part.shape[1:]))
+            else:
+                shaped.append(part.item() if part.ndim == 1 else np.ascontiguousarray(part[0]))
+        return shaped
+
+    def answer(self, parts: list[Any]) -> Any:
+        result = self._result
+        if self._dtype is not None:
+            names, counts = (result._part_names(), result._counts) if result else (["the result"], ())
+            parts = [plain(x if name in counts else _as_dtype(x, name, self._dtype)) for name, x in zip(names, parts)]
+        return result._of(parts, self._modulus, not self._leading) if result else parts[0]
+
+
+def _replay(
+    job: Job, run: Run, finish: _Finisher, given: Sequence[Operand], is_number: bool
+) -> Callable[..., Any] | None:
+    """The steps of a call that was one chunk, for other arrays of the same shapes. None if those were broadcast."""
+    shapes = [chunk.shape for chunk in job.chunks(0, job.operands[0].count)]
+    if [math.prod(shape) for shape in shapes] != [x.array.size for x in given if isinstance(x, Stack)]:
+        return None
+    job.operands = tuple(x.like(np.broadcast_to(0, x.array.shape)) for x in job.operands)  # the input is not kept
+    compute, shaped, answer, shared = job.compute, finish.shaped, finish.answer, run.threads == 1
+    words, word = np.ascontiguousarray, np.dtype(np.int64)
+
+    def replay(a: Array, b: Array | None = None) -> Any:
+        own, a = run if shared else run._replace(stopped=[]), words(a, word).reshape(shapes[0])
+        parts = compute(own, a) if b is None else compute(own, a, words(b, word).reshape(shapes[1]))
+        return parts[0].item() if is_number else answer(shaped(parts))
+
+    return replay
 
 
 def _as_ragged(operand: Operand, count: int) -> Ragged:
@@ -89,10 +123,10 @@ def _as_ragged(operand: Operand, count: int) -> Ragged:
 
 def _in_order(done: list[tuple[Any, list[Array]]]) -> list[Any]:
     count = sum(len(positions) for positions, _ in done)
-    joined = []
+    joined: list[Any] = []
     for k, example in enumerate(done[0][1]):
         if example.ndim == 1:
-            joined.append(gather(count, ((positions, [parts[k]]) for positions, parts in done))[0])
+            joined.append(gather(count, ((np.array(positions), [parts[k]]) for positions, parts in done))[0])
         else:
             placed = {i: member for positions, parts in done for i, member in zip(positions, parts[k])}
             joined.append([placed[i] for i in range(count)])

@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
+
+from .._numbers.integers import Members
 
 
 class Collector:
@@ -16,7 +17,10 @@ class Collector:
         self._count, self._lock = count, threading.Lock()
         self.arrays: list[Array] = []
 
-    def put(self, members: Any, parts: Sequence[Array]) -> None:
+    def put(self, members: Members, parts: Sequence[Array]) -> None:
+        if isinstance(members, slice) and len(parts[0]) == self._count:
+            self.arrays = list(parts)
+            return
         with self._lock:
             if not self.arrays:
                 self.arrays = [np.zeros((self._count, *part.shape[1:]), part.dtype) for part in parts]
@@ -37,12 +41,9 @@ def _fitted(whole: Array, part: Array) -> Array:
     return grown
 
 
-def gather(count: int, pieces: Iterable[tuple[Any, Sequence[Array]]]) -> Sequence[Array]:
+def gather(count: int, pieces: Iterable[tuple[Members, Sequence[Array]]]) -> Sequence[Array]:
     """Join (members, parts) pairs, in which later pieces overwrite earlier ones."""
     collector = Collector(count)
     for members, parts in pieces:
-        if isinstance(members, slice) and len(parts[0]) == count:
-            collector.arrays = list(parts)
-        else:
-            collector.put(members, parts)
+        collector.put(members, parts)
     return collector.arrays

@@ -1,26 +1,27 @@
 """Where a call's time goes."""
 
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 class Stopwatch:
     """Seconds by stage, for `batchelim bench`. While it runs, each stage waits for its device, so nothing overlaps."""
 
     def __init__(self) -> None:
-        self.seconds: Counter[str] | None = None
+        self.seconds: dict[str, float] | None = None
 
     @contextmanager
-    def stage(self, name: str, gpu: Any = None) -> Iterator[None]:
-        start = time.perf_counter()
+    def stage(self, name: str, wait: Callable[[], None] | None = None) -> Iterator[None]:
+        """Stages within this one keep their time to themselves."""
+        if (seconds := self.seconds) is None:
+            yield
+            return
+        start = time.perf_counter() - sum(seconds.values())
         yield
-        if self.seconds is not None:
-            if gpu is not None:
-                gpu.wait()
-            self.seconds[name] += time.perf_counter() - start  # type: ignore[assignment]
+        if wait:
+            wait()
+        seconds[name] = seconds.get(name, 0) + time.perf_counter() - sum(seconds.values()) - start
 
 
 STOPWATCH = Stopwatch()

@@ -49,21 +49,14 @@ def _require_device(index: int) -> None:
 
 
 def open_device(name: str) -> Any:
-    """The device's seam. On its first use it must get a known answer right."""
     index = int(name.partition(":")[2] or 0)
     with _OPENING:
         if index not in _OPENED:
             if not _simulated():
                 _require_device(index)
-            from batchelim._cli.selftest import first_use
             from batchelim_kernels.cuda import seam
 
             _OPENED[index] = (seam.SimulatedDevice if _simulated() else seam.Device)(index)
-            try:
-                first_use(name)
-            except BaseException:
-                del _OPENED[index]
-                raise
         return _OPENED[index]
 
 

@@ -8,19 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.thresholds import LIMITS
 from batchelim_kernels import cpu
 from batchelim_kernels.tasks import Array
 
-from .foreign import is_polynomial
-from .options import shown
+from .._numbers.errors import place, shown
+from .._numbers.rings import Ring
+from .._numbers.thresholds import cutoffs
 
 _BLOCK = 2**16
-AS_GIVEN = -1  # in place of a modulus: leave objects unchecked, as polynomials are converted later
-
-
-def place(name: str, index: Any) -> str:
-    return f"{name}[{', '.join(map(str, index))}]" if len(index) else name
 
 
 def _blocks(array: Array) -> Iterator[tuple[int, Array]]:
@@ -28,7 +23,7 @@ def _blocks(array: Array) -> Iterator[tuple[int, Array]]:
     for block in np.nditer(
         array, ["external_loop", "buffered", "refs_ok", "zerosize_ok"], order="C", buffersize=_BLOCK
     ):
-        yield start, block
+        yield start, np.asarray(block)
         start += len(block)
 
 
@@ -76,40 +71,32 @@ def exact_number(value: Any, name: str, index: Any) -> int | Fraction:
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return exact_number(value[()], name, index)
-    raise (PolynomialEntry if is_polynomial(value) else TypeError)(
+    raise TypeError(
         f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
     )
 
 
-class PolynomialEntry(TypeError):
-    """An entry is a polynomial. The operations that take those catch this."""
-
-
-def _all_ints(array: Array) -> bool:
-    if array.size <= LIMITS.python_entries:
+def all_ints(array: Array) -> bool:
+    if array.size <= cutoffs().python_entries:
         return set(map(type, array.flat)) <= {int}
     return all(cpu.integers.pyints.all_ints(block) for _, block in _blocks(array))
 
 
-def exact_objects(array: Array, name: str, modulus: int | None) -> tuple[Array, bool]:
-    """An object array of ints and Fractions, and whether it has Fractions. A modulus turns them into residues."""
-    if modulus == AS_GIVEN:
-        return array, True
-    if _all_ints(array):
-        return array, False
+def exact_objects(array: Array, name: str, ring: Ring) -> tuple[Array, bool]:
+    """An object array of ints and Fractions, and whether it has Fractions. A finite ring turns them into residues."""
     values, rational = np.empty(array.shape, object), False
     for index, value in np.ndenumerate(array):
         if type(value) is not int:
             value = exact_number(value, name, index)
-        if type(value) is Fraction and modulus is None:
+        if type(value) is Fraction and not ring.finite:
             rational = True
         elif type(value) is Fraction:
             try:
-                value = value.numerator * pow(value.denominator, -1, modulus)
+                value = value.numerator * pow(value.denominator, -1, ring.characteristic)
             except ValueError:
                 raise ValueError(
                     f"{place(name, index)} has the denominator {shown(value.denominator)}, "
-                    f"which has no inverse modulo {shown(modulus)}"
+                    f"which has no inverse modulo {shown(ring.characteristic)}"
                 ) from None
         values[index] = value
     return values, rational

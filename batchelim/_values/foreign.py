@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .options import shown
+from .._numbers.errors import shown
 
 
 def library_of(value: Any) -> str:

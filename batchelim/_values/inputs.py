@@ -1,111 +1,41 @@
-"""From whatever a user passes to a checked `Stack`, which hands out chunks without copying the whole."""
+"""From whatever a user passes to a `Stack`. Objects are left as they are, until the call's ring is known."""
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain, starmap
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.integers import narrowed, unsigned
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import place, shown
+from .._numbers.rings import Ring
 from .devices import device_of, open_device
-from .entries import AS_GIVEN, check_floats, check_mask, exact_objects, place
+from .entries import all_ints, check_floats, check_mask, exact_objects
 from .foreign import is_polynomial_type, require_modulus, unwrapped
-from .options import shown
-from .resident import Resident
+from .resident import Resident, on_host
+from .stacks import Operand, Ragged, Stack, each_stack, stacked
 
 _SEQUENCES = (list, tuple)
 _DEEPEST = 32
-Checked = tuple[Array, bool]  # the entries, and whether any is a Fraction
-
-
-class Stack:
-    """Matrices of one shape.
-
-    `rational`: some entry is a Fraction. `vector`: the user gave each as a 1-D column. `lengths`: entries are
-    polynomials with these numbers of coefficients, which lie side by side in each row.
-    """
-
-    __slots__ = ("array", "columns", "count", "leading", "lengths", "rational", "rows", "vector")
-
-    def __init__(
-        self, array: Array, rational: bool = False, vector: bool = False, lengths: tuple[int, ...] = ()
-    ) -> None:
-        self.array, self.rational, self.vector, self.lengths = array, rational, vector, lengths
-        shape = array.shape
-        self.leading, self.rows, self.columns = shape[:-2], shape[-2], shape[-1]
-        self.count = math.prod(self.leading)
-
-    def like(self, array: Array) -> "Stack":
-        return Stack(array, self.rational, self.vector, self.lengths)
-
-    def broadcast(self, leading: tuple[int, ...]) -> "Stack":
-        if leading == self.leading:
-            return self
-        shape = (*leading, self.rows, self.columns)
-        if isinstance(self.array, Resident):
-            return self.like(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)))
-        return self.like(np.broadcast_to(self.array, shape))
-
-    def take(self, start: int, stop: int, shared: bool = False) -> Array:
-        """Members as (count, rows, columns), int64 or objects. With `shared`, one member stands for its repeats."""
-        array = self.array
-        if isinstance(array, Resident):
-            return array.members(start, stop)
-        if array.ndim == 2:
-            part = array[None]
-        elif shared and self.count and not any(s for s, n in zip(array.strides, self.leading) if n > 1):
-            part = array[(0,) * len(self.leading)][None]
-        elif array.ndim == 3:
-            part = array[start:stop]
-        elif array.flags.c_contiguous:
-            part = array.reshape(self.count, self.rows, self.columns)[start:stop]
-        else:
-            part = array[np.unravel_index(np.arange(start, stop), self.leading)]
-        if part.dtype == object:
-            return part if self.rational else narrowed(part)
-        if part.dtype.kind == "u" and part.dtype.itemsize == 8:
-            return unsigned(part.astype(np.uint64, order="C", copy=False))
-        return part.astype(np.int64, order="C", copy=False)
-
-
-class Ragged:
-    """A list of matrices whose shapes differ.
-
-    Members with equal `keys` can be stacked. `traits` has, for each key, the further arguments of its `Stack`.
-    """
-
-    def __init__(self, arrays: Sequence[Array], keys: list[Any], traits: dict[Any, tuple[Any, ...]]) -> None:
-        self._arrays, self.keys, self._traits, self.count = arrays, keys, traits, len(arrays)
-
-    @classmethod
-    def of(cls, stacks: Iterable[Stack]) -> "Ragged":
-        arrays, keys = zip(*((x.array, (x.array.shape, x.rational, x.vector, x.lengths)) for x in stacks))
-        return cls(arrays, list(keys), {key: key[1:] for key in keys})
-
-    def stacks(self) -> list[Stack]:
-        return [Stack(array, *self._traits[key]) for array, key in zip(self._arrays, self.keys)]
-
-    def stacked(self, positions: list[int]) -> Stack:
-        return Stack(stacked([self._arrays[k] for k in positions]), *self._traits[self.keys[positions[0]]])
+Checked = tuple[Array, bool]  # the entries, and whether any is an object other than an int
 
 
 def _is_masked(array: Any) -> bool:
     return "numpy.ma" in sys.modules and isinstance(array, np.ma.MaskedArray)
 
 
-def _checked_array(array: Array, name: str, modulus: int | None) -> Checked:
+def _checked_array(array: Array, name: str) -> Checked:
     if type(array) is not np.ndarray:
         if _is_masked(array):
             check_mask(array, name)
         array = np.asarray(array)
     kind = array.dtype.kind
     if kind == "O":
-        return exact_objects(array, name, modulus)
+        return array, not all_ints(array)
     if kind == "f":
         check_floats(array, name)
     elif kind not in "iub":
@@ -139,35 +69,26 @@ def _distinct(attribute: str, values: Iterable[Any]) -> set[Any]:
     return set(map(attrgetter(attribute), values))
 
 
-def stacked(arrays: Sequence[Array]) -> Array:
-    if len(_distinct("dtype", arrays)) > 1:  # NumPy would mix int64 and uint64 into floats
-        arrays = [(x.astype(np.int64) if x.dtype.kind in "fb" else x).astype(object) for x in arrays]
-    first = arrays[0]
-    return np.concatenate(arrays).reshape(len(arrays), *first.shape) if first.ndim else np.array(arrays, first.dtype)
-
-
 def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -> Checked | list[Checked]:
     """`member_axes` is given for the outermost value alone, whose members may differ in shape."""
-    if type(value) not in (np.ndarray, list, tuple) and modulus != AS_GIVEN:
+    if type(value) not in (np.ndarray, list, tuple):
         require_modulus(value, name, modulus)
     if isinstance(value, np.ndarray):
         if value.dtype != object or value.ndim != 1 or not value.size or _is_entry_type(type(value[0])):
-            return _checked_array(value, name, modulus)
+            return _checked_array(value, name)
         value = list(value)
     elif isinstance(value, range):
         value = list(value)
     elif not isinstance(value, _SEQUENCES):
         if device := device_of(value):
-            resident = Resident(open_device(device).adopt(value), device)
+            resident: Any = Resident(open_device(device).adopt(value), device)
             return (
-                (resident, False)
-                if member_axes and resident.holds_words()
-                else _checked_array(resident.host(), name, modulus)
+                (resident, False) if member_axes and resident.holds_words() else _checked_array(resident.host(), name)
             )
-        return _checked_array(unwrapped(value), name, modulus)
+        return _checked_array(unwrapped(value), name)
     if plain := _plain_shape(list(value)):
         shape, entries = plain
-        return _checked_array(np.fromiter(entries, object, len(entries)).reshape(shape), name, modulus)
+        return _checked_array(np.fromiter(entries, object, len(entries)).reshape(shape), name)
     parts: list[Any] = [
         (item, False)
         if type(item) is np.ndarray and item.dtype.kind == "i"
@@ -217,6 +138,43 @@ def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
     return Stack(array, rational)
 
 
-def require_square(a: Stack, operation: str) -> None:
-    if a.rows != a.columns:
-        raise np.linalg.LinAlgError(f"{operation} needs square matrices, not {a.rows} x {a.columns}")
+def as_system(a: object, b: object, modulus: int | None) -> tuple[Operand, Operand]:
+    left = as_stack(a, "a", modulus)
+    if isinstance(left, Ragged) and isinstance(b, list | tuple) and len(b) == left.count:
+        parts = [as_array(member, f"b[{k}]", modulus) for k, member in enumerate(b)]
+        if all(isinstance(part, tuple) and part[0].ndim == 1 for part in parts):  # a vector for each member
+            return left, Ragged.of(Stack(array[:, None], rational, vector=True) for array, rational in parts)
+    right = as_array(b, "b", modulus)
+    if isinstance(right, list):
+        return left, Ragged.of(starmap(Stack, right))
+    array, rational = right
+    if array.ndim == 0:
+        raise ValueError("b must be a vector, a matrix or a stack of matrices, but its shape is ()")
+    return left, Stack(array[:, None], rational, vector=True) if array.ndim == 1 else Stack(array, rational)
+
+
+def as_coefficients(value: object, name: str, modulus: int | None, variables: int, vector: bool = False) -> Operand:
+    """A stack whose `lengths` are the sizes of the degree axes. With `vector`, it may lack the axis of columns."""
+    converted, stacks = as_array(value, name, modulus, member_axes=2 + variables), []
+    for array, rational in converted if isinstance(converted, list) else [converted]:
+        array, is_vector = on_host(array), vector and array.ndim == 1 + variables
+        array = array[:, None] if is_vector else array
+        if array.ndim < 2 + variables or 0 in array.shape[-variables:]:
+            raise ValueError(
+                f"{name} must be (..., m, n) and then {variables} nonempty axes of degrees, not {array.shape}"
+            )
+        flat = array.reshape(*array.shape[: -variables - 1], math.prod(array.shape[-variables - 1 :]))
+        stacks.append(Stack(flat, rational, is_vector, array.shape[-variables:]))
+    return Ragged.of(stacks) if isinstance(converted, list) else stacks[0]
+
+
+def as_numbers(operand: Operand, name: str, ring: Ring) -> Operand:
+    """With the entries that are no plain ints checked, and made ints or Fractions."""
+
+    def exact(stack: Stack, label: str) -> Stack:
+        if not stack.rational:
+            return stack
+        values, rational = exact_objects(stack.entries, label, ring)
+        return Stack(values.reshape(stack.array.shape), rational, stack.vector, stack.lengths)
+
+    return each_stack(operand, name, exact) if operand.rational else operand

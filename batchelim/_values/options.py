@@ -1,52 +1,57 @@
 """The keywords that operations share."""
 
-import numbers
 import re
-from typing import Any, NamedTuple
+from enum import StrEnum, auto
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from batchelim._numbers.primes import is_prime
+from .._numbers.errors import shown, whole_number
+from .._numbers.rings import INTEGERS, Residues, Ring
 
-METHODS = ("auto", "bareiss", "modular", "dichotomy")
 DEFAULT_MEMORY = 256 * 2**20
 
 
+class Method(StrEnum):
+    AUTO = auto()
+    BAREISS = auto()
+    MODULAR = auto()
+    DICHOTOMY = auto()
+    GCD = auto()  # reported, but never asked for
+
+
+METHODS = tuple(str(method) for method in Method if method is not Method.GCD)
+
+
+class RunKeywords(TypedDict, total=False):
+    device: str | None
+    method: str
+    threads: int | None
+    progress: bool
+    memory: int | None
+    dtype: DTypeLike | None
+
+
+class Keywords(RunKeywords, total=False):
+    modulus: int | None
+
+
 class Options(NamedTuple):
-    modulus: int | None = None
+    ring: Ring = INTEGERS
     device: str | None = None
-    method: str = "auto"
+    method: Method = Method.AUTO
     threads: int | None = None
     progress: bool = False
     memory: int = DEFAULT_MEMORY
-    dtype: Any = None
+    dtype: np.dtype | None = None
 
     @property
     def on_gpu(self) -> bool:
         return self.device is not None and self.device != "cpu"
 
-    @property
-    def composite(self) -> bool:
-        return self.modulus is not None and not is_prime(self.modulus)
 
-
-def shown(value: Any) -> str:
-    """A value for an error message: short, even for an int that Python refuses to print."""
-    if isinstance(value, int) and value.bit_length() > 256:
-        return f"an integer of {value.bit_length()} bits"
-    text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= 80 else text[:77] + "..."
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer of at least {least}, not {shown(value)}")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {shown(value)}")
-    return int(value)
-
-
-def _checked_dtype(dtype: Any) -> Any:
+def _checked_dtype(dtype: Any) -> np.dtype:
     try:
         if np.dtype(dtype) in (np.dtype(object), np.dtype(np.int64)):
             return np.dtype(dtype)
@@ -56,27 +61,19 @@ def _checked_dtype(dtype: Any) -> Any:
 
 
 def checked(
-    modulus: Any = None, device: Any = None, method: Any = "auto", threads: Any = None, progress: Any = False,
-    memory: Any = None, dtype: Any = None
+    modulus: object = None, device: object = None, method: object = "auto", threads: object = None,
+    progress: object = False, memory: object = None, dtype: object = None
 ) -> Options:  # fmt: skip
     if device is not None and not (isinstance(device, str) and re.fullmatch(r"cpu|cuda(:\d+)?", device)):
         raise ValueError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {shown(device)}")
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {shown(method)}")
     return Options(
-        None if modulus is None else whole_number("modulus", modulus, 2),
+        INTEGERS if modulus is None else Residues(whole_number("modulus", modulus, 2)),
         device,
-        method,
+        Method(str(method)),
         None if threads is None else whole_number("threads", threads, 1),
         bool(progress),
         DEFAULT_MEMORY if memory is None else whole_number("memory", memory, 1),
         None if dtype is None else _checked_dtype(dtype),
     )
-
-
-def require_field(options: Options, operation: str) -> None:
-    if options.composite:
-        raise ValueError(
-            f"{operation} needs a prime modulus, and {shown(options.modulus)} is composite; "
-            "use smith_form or howell_form"
-        )

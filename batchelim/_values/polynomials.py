@@ -1,21 +1,29 @@
 """Between the polynomials that users pass and python-flint's sparse ones, in which all are computed."""
 
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 import batchelim_ref as reference
-from batchelim._numbers.errors import require_extra
-from batchelim._numbers.primes import is_prime
-from batchelim._runtime.run import require_room
+from batchelim_kernels.bounds import WORD_LIMIT
+from batchelim_kernels.tasks import Array
 
-from .entries import exact_number, place
+from .._numbers.errors import place, require_extra, require_room, shown
+from .._numbers.rings import INTEGERS, Need, Residues, Ring
+from .entries import exact_number
 from .foreign import is_polynomial, library_of, modulus_of_entry
-from .options import shown
+from .resident import on_host
+from .stacks import Stack
 
-flint = require_extra("flint", "poly")
-Polynomial = Any
+Polynomial = Any  # python-flint has no types
+
+
+def flint() -> Any:
+    return require_extra("flint", "poly")
 
 
 def _as_expression(value: Any) -> Any:
@@ -26,8 +34,13 @@ def _is_univariate(value: Any) -> bool:
     return library_of(value) == "flint" and "mpoly" not in type(value).__name__
 
 
+def objects(values: Iterable[object], shape: tuple[int, ...]) -> Array:
+    """NumPy would take polynomials for sequences."""
+    return np.fromiter(values, object, math.prod(shape)).reshape(shape)
+
+
 def fraction_of(coefficient: Any) -> int | Fraction:
-    if type(coefficient) is not flint.fmpq:
+    if type(coefficient).__name__ != "fmpq":
         return int(coefficient)
     return int(coefficient.p) if coefficient.q == 1 else Fraction(int(coefficient.p), int(coefficient.q))
 
@@ -40,28 +53,42 @@ def term_bound(x: Polynomial, exponent: int) -> int:
     )
 
 
-class Ring:
-    """Q[variables], or the same modulo a prime. A composite modulus is applied only on the way out."""
+class Polynomials(Ring):
+    """Polynomials over Q or modulo a number. A composite modulus is applied only on the way out."""
 
-    def __init__(self, names: Sequence[str], modulus: int | None) -> None:
-        self.modulus, self.field = modulus, modulus if modulus and is_prime(modulus) else None
-        names = tuple(names) or ("x",)
+    polynomial = True
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __init__(self, names: Sequence[str], base: Ring) -> None:
+        super().__init__(base.characteristic)
+        self.base, self.field, names = base, base.modulus if base.divides else None, tuple(names) or ("x",)
         if self.field is None:
-            self.context = flint.fmpq_mpoly_ctx.get(names, "lex")
+            self.context, self._fraction = flint().fmpq_mpoly_ctx.get(names, "lex"), flint().fmpq
         else:
-            kind = flint.nmod_mpoly_ctx if self.field < 2**64 else flint.fmpz_mod_mpoly_ctx
+            kind = flint().nmod_mpoly_ctx if self.field < WORD_LIMIT else flint().fmpz_mod_mpoly_ctx
             self.context = kind.get(names, ordering="lex", modulus=self.field)
         self.variables = len(names)
-        self.domain = reference.Domain(self.constant(0), self.constant(1), lambda x, y: x / y)
+        self._domain = reference.Domain(self.constant(0), self.constant(1), operator.truediv)
+
+    @property
+    def divides(self) -> bool:
+        return self.base.divides
+
+    @property
+    def domain(self) -> reference.Domain:
+        return self._domain
+
+    def refusal(self, operation: str, need: Need) -> Exception | None:
+        return self.base.refusal(operation, Need.DIVISION if need else need)
 
     def coefficient(self, value: int | Fraction) -> Any:
-        if self.modulus is None:
-            return value if type(value) is int else flint.fmpq(value.numerator, value.denominator)
-        if math.gcd(value.denominator, self.modulus) > 1:
+        if not self.base.finite:
+            return value if type(value) is int else self._fraction(value.numerator, value.denominator)
+        if math.gcd(value.denominator, self.characteristic) > 1:
             raise ValueError(
                 f"has the denominator {shown(value.denominator)}, with no inverse modulo {shown(self.modulus)}"
             )
-        return value.numerator * pow(value.denominator, -1, self.modulus) % self.modulus
+        return value.numerator * pow(value.denominator, -1, self.characteristic) % self.characteristic
 
     def constant(self, value: int | Fraction) -> Polynomial:
         return self.context.constant(self.coefficient(value))
@@ -71,13 +98,13 @@ class Ring:
 
     def terms(self, x: Polynomial) -> list[tuple[tuple[int, ...], int | Fraction]]:
         terms = [(tuple(map(int, key)), fraction_of(value)) for key, value in zip(x.monoms(), x.coeffs())]
-        if self.modulus is None or self.field:
+        if self.divides:
             return terms
-        return [(key, value % self.modulus) for key, value in terms if value % self.modulus]
+        return [(key, value % self.characteristic) for key, value in terms if value % self.characteristic]
 
 
-class Kind:
-    """The variables of a call's entries, and how to answer in their type."""
+class GivenPolynomials(Polynomials):
+    """The ring of a call's entries, which can take them in and answer in their type."""
 
     def __init__(self, entries: Iterable[Any], modulus: int | None) -> None:
         polynomials = list(filter(is_polynomial, entries))
@@ -86,9 +113,9 @@ class Kind:
         for other in polynomials:
             if (library_of(other), _is_univariate(other)) != (self._library, self._univariate):
                 raise TypeError(f"entries mix the types {type(self._example).__name__} and {type(other).__name__}")
-        moduli = {*map(modulus_of_entry, polynomials), modulus} - {None}
+        moduli = set(filter(None, (*map(modulus_of_entry, polynomials), modulus)))
         if len(moduli) > 1:
-            raise ValueError(f"the entries and the call name different moduli: {shown(sorted(moduli))}")  # type: ignore[type-var]
+            raise ValueError(f"the entries and the call name different moduli: {shown(sorted(moduli))}")
         self.symbols: list[Any] = ["x"]
         if self._library == "sympy":
             own = list(getattr(getattr(self._example, "ring", None), "symbols", getattr(self._example, "gens", ())))
@@ -97,17 +124,17 @@ class Kind:
         elif not self._univariate:
             contexts = list(dict.fromkeys(x.context().names() for x in polynomials))
             self.symbols = list(contexts[0]) if len(contexts) == 1 else sorted(set().union(*contexts))
-        self.ring = Ring([f"x{k}" for k in range(len(self.symbols))], moduli.pop() if moduli else None)
-        self._generators = dict(zip(self.symbols, self.ring.context.gens()))
+        super().__init__([f"x{k}" for k in range(len(self.symbols))], Residues(moduli.pop()) if moduli else INTEGERS)
+        self._generators = dict(zip(self.symbols, self.context.gens()))
 
     def _from_expression(self, x: Any) -> Polynomial:
         if x in self._generators and x.is_Symbol:
             return self._generators[x]
         if x.is_Rational:
-            return self.ring.constant(Fraction(x.p, x.q) if x.q > 1 else x.p)
+            return self.constant(Fraction(x.p, x.q) if x.q > 1 else x.p)
         if x.is_Add or x.is_Mul:
             parts = map(self._from_expression, x.args)
-            return sum(parts, self.ring.domain.zero) if x.is_Add else math.prod(parts, start=self.ring.domain.one)
+            return sum(parts, self.domain.zero) if x.is_Add else math.prod(parts, start=self.domain.one)
         if x.is_Pow and x.exp.is_Integer and x.exp >= 0:
             base, exponent = self._from_expression(x.base), int(x.exp)
             terms = term_bound(base, exponent)
@@ -120,17 +147,21 @@ class Kind:
             value = exact_number(value, name, index)
         try:
             if isinstance(value, int | Fraction):
-                return self.ring.constant(value)
+                return self.constant(value)
             if self._library == "sympy":
                 return self._from_expression(_as_expression(value))
             if self._univariate:
-                return self.ring.from_terms(((k,), fraction_of(c)) for k, c in enumerate(value.coeffs()))
+                return self.from_terms(((k,), fraction_of(c)) for k, c in enumerate(value.coeffs()))
             names = value.context().names()
             places = [names.index(symbol) if symbol in names else -1 for symbol in self.symbols or [""]]
             keys = (tuple((*key, 0)[k] for k in places) for key in value.monoms())
-            return self.ring.from_terms(zip(keys, map(fraction_of, value.coeffs())))
+            return self.from_terms(zip(keys, map(fraction_of, value.coeffs())))
         except ValueError as error:
             raise type(error)(f"{place(name, index)} {error}") from None
+
+    def admitted(self, stack: Stack, name: str) -> Stack:
+        values = (self.inward(x, name, index) for index, x in np.ndenumerate(on_host(stack.entries)))
+        return Stack(objects(values, stack.array.shape), True, stack.vector)
 
     def _to_sympy(self, terms: list[Any]) -> Any:
         import sympy
@@ -142,27 +173,28 @@ class Kind:
         powers = ([s**e for s, e in zip(symbols, key) if e] for key, _ in terms)
         expression = sympy.Add(*(sympy.Mul(sympy.Rational(c), *factors) for (_, c), factors in zip(terms, powers)))
         if isinstance(example, sympy.Poly):
-            return sympy.Poly(expression, *symbols, **({"modulus": self.ring.field} if self.ring.field else {}))
+            return sympy.Poly(expression, *symbols, **({"modulus": self.field} if self.field else {}))
         return expression
 
     def outward(self, x: Polynomial) -> Any:
-        terms, example = self.ring.terms(x), self._example
+        terms, example = self.terms(x), self._example
         if self._library == "sympy":
             return self._to_sympy(terms)
         rational = any(type(value) is not int for _, value in terms)
         values = {
-            key: value if type(value) is int else flint.fmpq(value.numerator, value.denominator) for key, value in terms
+            key: value if type(value) is int else flint().fmpq(value.numerator, value.denominator)
+            for key, value in terms
         }
         if self._univariate:
             listed = [values.get((k,), 0) for k in range(terms[0][0][0] + 1 if terms else 0)]
-            if isinstance(example, flint.nmod_poly):
-                return flint.nmod_poly(listed, example.modulus())
-            return (flint.fmpq_poly if rational else example.context() if modulus_of_entry(example) else type(example))(
-                listed
-            )
+            if isinstance(example, flint().nmod_poly):
+                return flint().nmod_poly(listed, example.modulus())
+            return (
+                flint().fmpq_poly if rational else example.context() if modulus_of_entry(example) else type(example)
+            )(listed)
         context = example.context()
         if rational or context.names() != tuple(self.symbols):
             keywords = {"modulus": own} if (own := modulus_of_entry(example)) else {}
-            kind = flint.fmpq_mpoly_ctx if rational else type(context)
+            kind = flint().fmpq_mpoly_ctx if rational else type(context)
             context = kind.get(tuple(self.symbols), ordering=context.ordering(), **keywords)
         return context.from_dict(values)

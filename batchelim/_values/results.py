@@ -1,15 +1,18 @@
 """Results with several parts."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import zip_longest
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from batchelim._numbers.integers import fractions, narrowed
+from batchelim_kernels.tasks import Array
 
-from .entries import place
+from .._numbers.errors import place
+from .._numbers.integers import fractions, narrowed
 from .foreign import library_of
 
 
@@ -30,15 +33,22 @@ class Result:
     _padded: ClassVar[dict[str, str]] = {}  # parts padded in a stack, and the parts that give their lengths
 
     @classmethod
-    def _part_names(cls) -> list[str]:
-        return [field.name for field in dataclasses.fields(cls) if field.name != "modulus"]  # type: ignore[arg-type]
+    @cache
+    def _part_names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in dataclasses.fields(cls) if field.name != "modulus")  # type: ignore[arg-type]
 
     @classmethod
-    def _of(cls, parts: dict[str, Any], modulus: int | None) -> Self:
-        parts = {name: plain(part) for name, part in parts.items()}
-        if cls._padded and np.ndim(parts[cls._scalar]) == 0:
-            parts |= {name: parts[name][: parts[length]] for name, length in cls._padded.items()}
-        return cls(**parts, **({"modulus": modulus} if "modulus" in cls.__annotations__ else {}))
+    def _of(cls, parts: Iterable[Any], modulus: int | None, alone: bool) -> Self:
+        """From the first few parts. Those of a member `alone` lose their padding."""
+        names, result = cls._part_names(), object.__new__(cls)
+        fields = vars(result)  # a frozen class's own constructor takes longer than a small elimination
+        fields.update(zip_longest(names, parts))
+        if alone:
+            for name, length in cls._padded.items():
+                fields[name] = fields[name][: fields[length]]
+        if "modulus" in cls.__annotations__:
+            fields["modulus"] = modulus
+        return result
 
     def _positions(self) -> Any:
         part = getattr(self, self._scalar)
@@ -54,7 +64,7 @@ class Result:
         return True
 
     def __getitem__(self, index: Any) -> Self:
-        self._positions()[index]  # refuses an index that reaches past the stack's axes
+        alone = not np.ndim(self._positions()[index])  # this also refuses an index that reaches past the stack's axes
 
         def taken(part: Any) -> Any:
             if isinstance(part, list):
@@ -62,8 +72,8 @@ class Result:
                 return [part[k] for k in chosen] if chosen.ndim else part[chosen]
             return None if part is None else part[index]
 
-        parts = {name: taken(getattr(self, name)) for name in self._part_names()}
-        return self._of(parts, getattr(self, "modulus", None))
+        parts = (plain(taken(getattr(self, name))) for name in self._part_names())
+        return self._of(parts, getattr(self, "modulus", None), alone)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[k] for k in range(len(self)))
@@ -73,17 +83,17 @@ class Result:
 class Solution(Result):
     """`a @ numerator == denominator * b`, in lowest terms with a positive denominator. Both are 0 where unsolvable."""
 
-    numerator: Any
-    denominator: Any
-    solvable: Any
-    unique: Any
+    numerator: Array
+    denominator: Array
+    solvable: Array
+    unique: Array
     modulus: int | None = None
 
     _scalar = "solvable"
     _counts = ("solvable", "unique")
 
     @property
-    def x(self) -> Any:
+    def x(self) -> Array:
         """The values, as Fractions or residues. Raises `LinAlgError` if a member has none."""
         if library_of(self.solvable) == "dask":
             raise TypeError("x needs computed parts; take `dask.compute(solution)[0].x`")
@@ -109,8 +119,8 @@ class Solution(Result):
 class Nullspace(Result):
     """The first `nullity` rows of `basis` span the solutions of `a @ x == 0`; a stack pads them with zero rows."""
 
-    basis: Any
-    nullity: Any
+    basis: Array
+    nullity: Array
 
     _scalar = "nullity"
     _counts = ("nullity",)
@@ -121,10 +131,10 @@ class Nullspace(Result):
 class Echelon(Result):
     """Row i of `matrix` comes from row `row_order[i]`. `pivots` are columns, padded with -1 in a stack."""
 
-    matrix: Any
-    rank: Any
-    pivots: Any
-    row_order: Any
+    matrix: Array
+    rank: Array
+    pivots: Array
+    row_order: Array
 
     _scalar = "rank"
     _counts = ("rank", "pivots", "row_order")
@@ -135,10 +145,10 @@ class Echelon(Result):
 class RowReduced(Result):
     """The reduced row echelon form, in lowest terms. `pivots` are columns, padded with -1 in a stack."""
 
-    numerator: Any
-    denominator: Any
-    rank: Any
-    pivots: Any
+    numerator: Array
+    denominator: Array
+    rank: Array
+    pivots: Array
 
     _scalar = "rank"
     _counts = ("rank", "pivots")
@@ -149,10 +159,10 @@ class RowReduced(Result):
 class Hermite(Result):
     """`u` and `u_inverse` are None unless the transform was asked for."""
 
-    h: Any
-    rank: Any
-    u: Any = None
-    u_inverse: Any = None
+    h: Array
+    rank: Array
+    u: Array | None = None
+    u_inverse: Array | None = None
 
     _scalar = "rank"
     _counts = ("rank",)
@@ -165,9 +175,9 @@ class Smith(Result):
     With the transform, `u @ a @ v` is that diagonal matrix.
     """
 
-    diagonal: Any
-    u: Any = None
-    v: Any = None
+    diagonal: Array
+    u: Array | None = None
+    v: Array | None = None
 
     _scalar = "diagonal"
     _member_axes = 1
@@ -180,24 +190,24 @@ class SolutionSet(Result):
     Over Z those rows are a reduced basis. Modulo T they are a Howell form, and `count` is the number of solutions.
     """
 
-    solvable: Any
-    particular: Any
-    kernel: Any
-    nullity: Any
-    count: Any = None
+    solvable: Array
+    particular: Array
+    kernel: Array
+    nullity: Array
+    count: Array | None = None
     modulus: int | None = None
 
     _scalar = "solvable"
     _counts = ("solvable", "nullity")
     _padded: ClassVar = {"kernel": "nullity"}
 
-    def solutions(self) -> Iterator[Any]:
+    def solutions(self) -> Iterator[Array]:
         """Each solution of one member modulo T, once."""
         if self.modulus is None or np.ndim(self.solvable):
             raise ValueError("solutions() needs a modulus and one member; from a stack take result[i].solutions()")
         return self._each_solution(self.modulus) if self.solvable else iter(())
 
-    def _each_solution(self, modulus: int) -> Iterator[Any]:
+    def _each_solution(self, modulus: int) -> Iterator[Array]:
         rows, x = self.kernel.astype(object), self.particular.astype(object)
         orders, digits = [modulus // next(filter(None, row)) for row in rows], [0] * len(rows)
         while True:
@@ -209,3 +219,16 @@ class SolutionSet(Result):
                     break
             else:
                 return
+
+
+@dataclass(frozen=True, eq=False)
+class MinorBlock:
+    """`values[..., i, j]` is the minor in `rows[i]` and `columns[j]`.
+
+    Flattened, the values are those from position `start` on of the flattened compound matrix.
+    """
+
+    values: Array
+    rows: Array
+    columns: Array
+    start: int

@@ -8,7 +8,7 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .options import shown, whole_number
+from .._numbers.errors import shown, whole_number
 
 
 def checked_subset(name: str, indices: Any, n: int) -> tuple[int, ...]:

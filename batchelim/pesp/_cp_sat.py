@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.errors import require_extra
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import require_extra
 from ._cycles import Forest
 from ._network import Arcs
 

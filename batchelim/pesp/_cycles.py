@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._api.normal_forms import solution_set as congruences
-from batchelim._numbers.errors import require_extra
-from batchelim._values.results import SolutionSet
 from batchelim_kernels.tasks import Array
 
+from .._api.normal_forms import solution_set as congruences
+from .._numbers.errors import require_extra
+from .._values.results import SolutionSet
 from ._network import Arcs, Network
 
 _MOST_UNKNOWNS = 2000

@@ -7,11 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from batchelim._io.numerals import looks_numeric, parse_number
-from batchelim._io.source import Settings, Source, opened
-from batchelim._io.tables import cells_of, uncommented
-from batchelim._values.options import shown, whole_number
-
+from .._io.numerals import looks_numeric, parse_number
+from .._io.source import Settings, Source, opened
+from .._io.tables import cells_of, uncommented
+from .._numbers.errors import shown, whole_number
 from ._network import Activity, Network, checked_activity
 
 _ACTIVITIES, _EVENTS = "Activities-periodic.giv", "Events-periodic.giv"

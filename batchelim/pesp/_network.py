@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchelim._numbers.integers import fractions, narrowed, remainders
-from batchelim._values.entries import exact_number
-from batchelim._values.inputs import Stack, as_array
-from batchelim._values.options import shown, whole_number
-from batchelim._values.resident import on_host
-from batchelim._values.results import Result
 from batchelim_kernels.tasks import Array
+
+from .._numbers.errors import shown, whole_number
+from .._numbers.integers import fractions, narrowed, remainders
+from .._numbers.rings import INTEGERS
+from .._values.entries import exact_number, exact_objects
+from .._values.inputs import as_array
+from .._values.resident import on_host
+from .._values.results import Result, plain
+from .._values.stacks import Stack
 
 LONGEST_PERIOD = 2**31
 
@@ -123,6 +126,8 @@ def evaluate(network: Network, times: Any) -> Evaluation:
 
     converted = as_array(list(map(listed, times)) if isinstance(times, list) else listed(times), "times", None, 0)
     (array, rational), arcs = converted, network._arcs
+    if rational:
+        array, rational = exact_objects(array, "times", INTEGERS)
     if rational or array.shape[-1:] != (arcs.events,):
         raise ValueError(
             f"times must be whole numbers, (..., {arcs.events}); these are {'fractions' if rational else array.shape}"
@@ -136,6 +141,4 @@ def evaluate(network: Network, times: Any) -> Evaluation:
         violated[start : start + step], total[start : start + step] = slacks > arcs.span, slacks @ weights
     total = narrowed(total) if network._scale == 1 else fractions(total, np.array(network._scale, object))
     violated = violated.reshape(*stack.leading, len(weights))
-    return Evaluation._of(
-        {"feasible": ~violated.any(axis=-1), "violated": violated, "slack": total.reshape(stack.leading)}, None
-    )
+    return Evaluation._of(map(plain, (~violated.any(axis=-1), violated, total.reshape(stack.leading))), None, False)

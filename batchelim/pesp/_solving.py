@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from batchelim._numbers.errors import require_extra
-from batchelim._runtime.run import usable_cores
-from batchelim._values.options import checked, shown
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import require_extra, shown
+from .._runtime.run import usable_cores
+from .._values.options import checked
 from ._cp_sat import Search
 from ._cycles import Contradiction, Forest, fixed_forest
 from ._network import Arcs, Network, evaluate

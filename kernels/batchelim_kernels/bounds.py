@@ -1,15 +1,222 @@
-"""Overflow budgets, each computed from the inequality that it rests on."""
+"""Every budget that a proof rests on, computed from its inequality. Sizes in bits are log2, rounded upward."""
 
 import math
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeVar
 
-_UNREDUCED_TERMS = 5  # a block's four columns and its pivot: the most products in one sum that have a loaded entry
+from .tasks import Arithmetic, Array
+
+Bits = TypeVar("Bits", float, Array)
+
+FLOAT_LIMIT = 2**53  # integers up to this are exact in float64
+ROUNDING_LIMIT = 2**51  # adding 1.5 2^52 rounds a float up to this size to an integer
+WORD_LIMIT = 2**64
+INT64_MAX = 2**63 - 1
+
+# Choices of layout, from which the budgets follow.
+START_LIMIT = 2**50  # the share of a float's range for what a sum starts from, before any product of reduced values
+WIDE_GRID_BITS = 41  # the upper float of a wide sum is a multiple of 2^this, since it sits on `WIDE_OFFSET`
+WIDE_OFFSET = 1.5 * 2.0 ** (52 + WIDE_GRID_BITS)
+SPLIT_BITS = 40  # an int64 is loaded as two floats, the lower of this many bits
+LONG_PIECE_BITS = 20  # three pieces of a long entry are two of Python's digits
+WORD_PIECE_BITS = 22  # three pieces are a word
+RESIDUE_DIGIT_BITS = 16  # long integers are reduced in digits of this length
+_BLOCK_TERMS = 7  # a 4 x 4 block's determinant adds six products, however small the matrix that was padded to it
+_UNREDUCED_TERMS = 6  # a start, a block's four columns and its pivot: what one sum can take of entries as loaded
+_WIDE_ROOM = 2 ** (51 + WIDE_GRID_BITS)  # a larger sum would change the exponent of the offset
 
 
-def short_bits(least: int, most: int, room: int) -> int:
+class Span(NamedTuple):
+    least: int
+    most: float
+
+    def holds(self, *values: int) -> bool:
+        return self.least <= min(values) and max(values) <= self.most
+
+
+NOTHING = Span(1, 0)
+
+
+def small_limit(terms: int) -> int:
+    """Moduli up to this keep a start plus `terms` products of reduced values exact in float64.
+
+    A rounded quotient leaves a reduced value up to 2 beyond half the modulus, and its multiple of the modulus, which
+    NumPy rounds too, up to a modulus beyond the sum.
+    """
+    room = FLOAT_LIMIT - START_LIMIT - 2 * math.isqrt(FLOAT_LIMIT)
+    return 2 * (math.isqrt(room // max(terms, _BLOCK_TERMS)) - 2)
+
+
+def wide_moduli(terms: int) -> Span:
+    """Where sums of `terms` products are exact in two floats. A product is reduced to within 9/16 of the modulus.
+
+    Such products get half of the upper float's room and a quarter of the quotient's, and `short_bits` as much again.
+    The lower float takes half a step of the grid for each term, its start, and the upper one's remainder. The least
+    modulus can still reduce an int64.
+    """
+    terms = max(terms, _BLOCK_TERMS)
+    most = min(math.isqrt(_WIDE_ROOM // 2 // terms) * 16 // 9, ROUNDING_LIMIT // 4 * 16**2 // (9**2 * terms))
+    lower = (terms << WIDE_GRID_BITS - 1) + max(2**SPLIT_BITS, math.isqrt(_WIDE_ROOM)) + 2 * most
+    return Span(2**63 // ROUNDING_LIMIT + 1, most) if lower <= FLOAT_LIMIT else NOTHING
+
+
+def montgomery_limit() -> int:
+    """Two products are added before a reduction, which takes less than p 2^32."""
+    return (2**32 - 1) // 2
+
+
+@lru_cache(maxsize=1024)
+def moduli(arithmetic: Arithmetic, terms: int) -> Span:
+    """The moduli for which an arithmetic is exact, in sums of up to `terms` products."""
+    return {
+        Arithmetic.OBJECTS: Span(2, math.inf),
+        Arithmetic.BITS: Span(2, 2),
+        Arithmetic.SMALL: Span(2, small_limit(terms)),
+        Arithmetic.WIDE: wide_moduli(terms),
+        Arithmetic.MONTGOMERY: Span(3, montgomery_limit()),
+        Arithmetic.WORD: Span(2, WORD_LIMIT - 1),
+        Arithmetic.MULTIWORD: Span(WORD_LIMIT + 1, math.inf),
+    }.get(arithmetic, NOTHING)
+
+
+def short_bits(arithmetic: Arithmetic, least: int, most: int) -> int:
     """Entries within 2^bits may be multiplied as they are loaded, modulo anything from `least` to `most`.
 
-    Their products, with each other and with reduced values, add up to at most `room`, and to at most half of what can
-    be reduced: a quotient is rounded by adding 1.5 2^52, which is right up to 2^51.
+    Their products, with each other and with reduced values, must fit what the sum has spare, and leave a quotient that
+    can be rounded.
     """
-    each = min(room, 2**50 * least) // (_UNREDUCED_TERMS + 1)
-    return min(math.isqrt(each), each // (most // 2 + 2)).bit_length() - 1
+    if arithmetic is Arithmetic.EXACT:
+        return bareiss_bits()
+    room = START_LIMIT if arithmetic is Arithmetic.SMALL else _WIDE_ROOM // 2
+    each = min(room, ROUNDING_LIMIT // 4 * least) // _UNREDUCED_TERMS
+    return min(math.isqrt(each), each // (most * 9 // 16 + 2)).bit_length() - 1
+
+
+def bareiss_bits() -> int:
+    """A quotient from Kahan's difference of products and a reciprocal has three roundings, and must err below 1/2."""
+    return ((FLOAT_LIMIT - 1) // (2 * 3 + 1)).bit_length() - 1
+
+
+def word_bits() -> int:
+    """Bounds up to this show that values fit an int64, whatever wraps on the way to them."""
+    return INT64_MAX.bit_length() - 1
+
+
+def expansion_bits(order: int) -> float:
+    """Minors up to this are expanded exactly in floats. Each of their `order` terms obeys their own bound."""
+    return min(math.log2(ROUNDING_LIMIT) - 1, math.log2(FLOAT_LIMIT / (order + 1)))
+
+
+@cache
+def formula_bits(n: int) -> int:
+    """Entries within 2^bits keep minors of half the rows exact in float64, and their products' sum in two floats."""
+    half, bits = (n + 1) // 2, bareiss_bits()
+    while math.factorial(half) << bits * half > FLOAT_LIMIT or math.factorial(n) << bits * n >= _WIDE_ROOM:
+        bits -= 1
+    return bits
+
+
+def formula_limbs(n: int) -> int:
+    """Words that hold any sum of n! products of n int64, with its sign."""
+    return limbs_for(math.log2(math.factorial(n)) + 63 * n)
+
+
+@cache
+def long_formula_bits(n: int) -> int:
+    """Entries up to this length keep each column of products of pieces, and its carry, exact in float64.
+
+    An entry's pieces are unsigned, and a minor's are balanced. A minor of order k has k times as many, and one more.
+    """
+    half, square = n // 2, 4**LONG_PIECE_BITS
+    by_rows = max(2 * square, (n - half) * square // 2)
+    by_halves = math.comb(n, half) * (half + 1) * square // (4 if half > 1 else 2 if n > 2 else 1)
+    pieces = (FLOAT_LIMIT - (FLOAT_LIMIT >> LONG_PIECE_BITS - 1)) // max(by_rows, by_halves)
+    return pieces // 3 * 3 * LONG_PIECE_BITS
+
+
+def block_step_is_exact(largest: int) -> bool:
+    """Whether a 4 x 4 pivot can be cleared without primes: each sum has at most 5! products of five entries."""
+    return math.factorial(5) * largest**5 < START_LIMIT
+
+
+def digit_run(modulus: int) -> int:
+    """How many products of a digit and a residue in [0, modulus) can be added to a reduced value, and then reduced."""
+    return (min(FLOAT_LIMIT, ROUNDING_LIMIT * modulus) - modulus) // (modulus << RESIDUE_DIGIT_BITS)
+
+
+def word_piece_terms() -> int:
+    """Products of words are taken in three pieces, so a float's sum has three products of pieces for each term."""
+    return FLOAT_LIMIT // (3 * 4**WORD_PIECE_BITS)
+
+
+def barrett_limit() -> int:
+    """Up to this modulus two products of residues add up within the 32 bits that a 32-bit reciprocal can reduce."""
+    return math.isqrt((2**32 - 1) // 2) + 1
+
+
+def lattice_limit() -> int:
+    """While entries stay within this, a difference with an int64 that wraps lands outside, and so is noticed."""
+    return WORD_LIMIT // 4
+
+
+def float_lattice_limit(columns: int) -> int:
+    """Up to this entry, the dot products by which a basis is judged reduced are exact in float64."""
+    return math.isqrt(FLOAT_LIMIT // max(1, columns))
+
+
+def joined_residues_limit() -> int:
+    """Up to this squarefree T, residues times weights below T add up in int64, as its primes' sum is at most T."""
+    return math.isqrt(INT64_MAX)
+
+
+def decimal_digits() -> int:
+    """So many decimal digits always fit an int64."""
+    return len(str(INT64_MAX)) - 1
+
+
+def rounded_up(bits: Bits) -> Bits:
+    """Cover the rounding of a logarithm of sums and products of up to 2^30 floats."""
+    return bits * (1 + 2.0**-20) + 2.0**-10
+
+
+def rounded_down(bits: float) -> float:
+    """Cover the rounding of a sum of the logarithms of up to 2^22 primes."""
+    return bits * (1 - 2.0**-30)
+
+
+def crt_bits(bits: float) -> float:
+    """What a product of primes must exceed to tell integers within 2^bits apart, with room to round x / product."""
+    return bits + 1.01
+
+
+def bits_from_primes(limit: int) -> float:
+    """The primes up to `limit` multiply to about e^limit. Up to this, they suffice with as many again to spare."""
+    return limit / 2
+
+
+def limbs_for(bits: float) -> int:
+    return int(bits + 1) // 64 + 1
+
+
+def uniform_bits(largest: int, rows: int, columns: int, order: int, shift: int = 0) -> float:
+    """Hadamard's bound for minors up to `order` when only the largest entry is known."""
+    order = min(order, rows, columns)
+    return rounded_up(order * (math.log2(max(1, largest + shift)) + math.log2(max(1, order)) / 2))
+
+
+def product_bits(left: int, right: int, terms: int) -> float:
+    """A bound on sums of `terms` products of entries up to `left` and `right` in size."""
+    return rounded_up(math.log2(max(1, left * right * terms)))
+
+
+def lifting_limit(n: int, largest: int) -> int:
+    """Primes up to this keep both of lifting's products, with the inverse and with the matrix, exact in float64.
+
+    The second is n largest (p / 2 + 2), and it is subtracted from a rest that is smaller still.
+    """
+    return min(small_limit(n + 2), FLOAT_LIMIT // (2 * n * max(1, largest)) - 4)
+
+
+def lifting_digits(bits: float, prime: int) -> int:
+    """Digits enough to single out a fraction whose two parts are both within 2^bits."""
+    return math.ceil((2 * bits + 4) / rounded_down(math.log2(prime)))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .tasks import DET, ECHELON, RANK, REDUCED, SOLVED, Array, Eliminated, Task
 
 
-class Progress(NamedTuple):
+class Sweep(NamedTuple):
     columns: Array  # (members, width, rows): the matrices, transposed so that a range of columns is contiguous
     changes: Array  # (members, block, rows), for the block of columns in hand
     sources: Array  # (members, block)
@@ -20,7 +20,7 @@ class Progress(NamedTuple):
     pivots: Array
 
 
-class Ring:
+class Steps:
     """Arithmetic modulo one prime a member, on arrays whose first axis is the member."""
 
     xp: Any
@@ -55,7 +55,7 @@ class Ring:
         """Reduced values as the integers of `Eliminated`."""
         raise NotImplementedError
 
-    def eliminate_panel(self, state: Progress, block: int, start: int, stop: int, jordan: bool) -> None:
+    def eliminate_panel(self, state: Sweep, block: int, start: int, stop: int, jordan: bool) -> None:
         """Eliminate columns `start` to `stop` of the block that begins at `block`, and record their reduced changes.
 
         Pivot rows end up divided by their pivots. This version takes one column, by whole-array steps.
@@ -81,7 +81,7 @@ class Ring:
         state.rank[:] += found
 
 
-def _sweep(task: Task, ring: Ring, state: Progress, checkpoint: Callable[[], None]) -> None:
+def _sweep(task: Task, ring: Steps, state: Sweep, checkpoint: Callable[[], None]) -> None:
     xp, jordan = ring.xp, task.form >= REDUCED
     block, top, members = 0, 0, xp.arange(len(state.rank))[:, None]
 
@@ -112,7 +112,7 @@ def _sweep(task: Task, ring: Ring, state: Progress, checkpoint: Callable[[], Non
         block = stop
 
 
-def _running_products(ring: Ring, values: Array) -> Array:
+def _running_products(ring: Steps, values: Array) -> Array:
     span = 1
     while span < values.shape[1]:
         values[:, span:] = ring.multiply(values[:, span:], values[:, :-span])
@@ -120,14 +120,14 @@ def _running_products(ring: Ring, values: Array) -> Array:
     return values
 
 
-def eliminate(task: Task, ring: Ring, columns: Array, checkpoint: Callable[[], None]) -> Eliminated:
+def eliminate(task: Task, ring: Steps, columns: Array, checkpoint: Callable[[], None]) -> Eliminated:
     """Eliminate reduced, transposed matrices (members, width, rows) in place. `checkpoint` may raise to stop."""
     xp, count, block = ring.xp, len(columns), min(ring.block, task.columns)
     trace = xp.zeros((count, task.steps, 2), xp.int32)
     trace[:, :, 0] = task.columns - xp.arange(task.steps)
     changes, sources = xp.zeros((count, block, task.rows), columns.dtype), xp.zeros((count, block), xp.int64)
     pivots = ring.units(xp.ones(trace.shape[:2], bool), columns.dtype)
-    state = Progress(columns, changes, sources, xp.zeros(count, xp.int64), trace, pivots)
+    state = Sweep(columns, changes, sources, xp.zeros(count, xp.int64), trace, pivots)
     _sweep(task, ring, state, checkpoint)
 
     minors = _running_products(ring, state.pivots)

@@ -8,9 +8,10 @@ import types
 from collections.abc import Callable
 from typing import Any
 
+from .porting import compiled_copy
 from .tasks import Array
 
-Ring = Any
+Modulus = Any
 Value = Any
 
 
@@ -18,7 +19,7 @@ def word(x: Any) -> Value:
     return int(x)
 
 
-def admit(ring: Ring, x: Any) -> Value:
+def admit(ring: Modulus, x: Any) -> Value:
     return int(x) % ring[0]
 
 
@@ -26,37 +27,39 @@ def quotient(x: Value, y: Value) -> Value:
     return x // y
 
 
-def multiply_add(ring: Ring, x: Value, y: Value, z: Value) -> Value:
+def multiply_add(ring: Modulus, x: Value, y: Value, z: Value) -> Value:
     return (x * y + z) % ring[0]
 
 
-def add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
+def add_multiple(ring: Modulus, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
     line = w[target : target + count * step : step]
     line[:] = (line + factor * w[source : source + count * step : step]) % ring[0]
 
 
-def mix(ring: Ring, w: Array, first: int, second: int, count: int, step: int, by: Any) -> None:
+def mix(ring: Modulus, w: Array, first: int, second: int, count: int, step: int, by: Any) -> None:
     x, y = w[first : first + count * step : step], w[second : second + count * step : step]
     x[:], y[:] = (by[0] * x + by[1] * y) % ring[0], (by[2] * x + by[3] * y) % ring[0]
 
 
-def add_multiple_by_items(ring: Ring, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
+def add_multiple_by_items(
+    ring: Modulus, w: Array, target: int, source: int, count: int, step: int, factor: Value
+) -> None:
     for k in range(count):
         w[target + k * step] = multiply_add(ring, w[source + k * step], factor, w[target + k * step])
 
 
-def mix_by_items(ring: Ring, w: Array, first: int, second: int, count: int, step: int, by: Any) -> None:
+def mix_by_items(ring: Modulus, w: Array, first: int, second: int, count: int, step: int, by: Any) -> None:
     for k in range(count):
         x, y = w[first + k * step], w[second + k * step]
         w[first + k * step] = multiply_add(ring, x, by[0], multiply_add(ring, y, by[1], word(0)))
         w[second + k * step] = multiply_add(ring, x, by[2], multiply_add(ring, y, by[3], word(0)))
 
 
-def negated(ring: Ring, x: Value) -> Value:
+def negated(ring: Modulus, x: Value) -> Value:
     return ring[0] - x if x else x
 
 
-def bezout(ring: Ring, a: Value, b: Value) -> tuple[Value, Any]:
+def bezout(ring: Modulus, a: Value, b: Value) -> tuple[Value, Any]:
     """The gcd of a, where 0 stands for T, and b; and the unimodular (s, t, u, v) that takes them to it and 0."""
     s, t, u, v = word(1), word(0), word(0), word(1)
     if not a:
@@ -68,7 +71,7 @@ def bezout(ring: Ring, a: Value, b: Value) -> tuple[Value, Any]:
     return a, (s, t, u, v)
 
 
-def clear(ring: Ring, w: Array, first: int, second: int, count: int, step: int) -> bool:
+def clear(ring: Modulus, w: Array, first: int, second: int, count: int, step: int) -> bool:
     """Make the second line start with 0. True if the first had to change; if it starts with 0, that stands for T."""
     times = quotient(w[second], w[first]) if w[first] else word(0)
     if times * w[first] == w[second]:
@@ -78,7 +81,7 @@ def clear(ring: Ring, w: Array, first: int, second: int, count: int, step: int) 
     return True
 
 
-def insert(ring: Ring, w: Array, rows: Array, width: int, used: int) -> int:
+def insert(ring: Modulus, w: Array, rows: Array, width: int, used: int) -> int:
     """Add the workspace's row 0 to the module. `rows[j]` is where the row with pivot j starts, or 0 for T e_j."""
     for j in range(width):
         if w[j]:
@@ -91,14 +94,14 @@ def insert(ring: Ring, w: Array, rows: Array, width: int, used: int) -> int:
     return used
 
 
-def reduce_row(ring: Ring, w: Array, rows: Array, width: int, target: int, first: int) -> None:
+def reduce_row(ring: Modulus, w: Array, rows: Array, width: int, target: int, first: int) -> None:
     for j in range(first, width):
         if rows[j] and w[target + j] >= w[rows[j] + j]:
             times = quotient(w[target + j], w[rows[j] + j])
             add_multiple(ring, w, target + j, rows[j] + j, width - j, 1, negated(ring, times))
 
 
-def emit(ring: Ring, w: Array, rows: Array, width: int, first: int, out: Array) -> int:
+def emit(ring: Modulus, w: Array, rows: Array, width: int, first: int, out: Array) -> int:
     """Write the reduced rows with pivots from column `first` on, if `out` has room for any, and count them."""
     count = 0
     for j in range(first, width):
@@ -111,7 +114,7 @@ def emit(ring: Ring, w: Array, rows: Array, width: int, first: int, out: Array) 
     return count
 
 
-def howell(ring: Ring, a: Array, w: Array, rows: Array, out: Array) -> None:
+def howell(ring: Modulus, a: Array, w: Array, rows: Array, out: Array) -> None:
     used, n = 0, a.shape[1]
     for j in range(n):
         rows[j] = 0
@@ -122,31 +125,57 @@ def howell(ring: Ring, a: Array, w: Array, rows: Array, out: Array) -> None:
     emit(ring, w, rows, n, 0, out)
 
 
-def solve(ring: Ring, a: Array, b: Array, w: Array, rows: Array, x: Array, kernel: Array) -> tuple[bool, int]:
-    """Whether a x = b is solvable, and the number of the kernel's generators. x is the least solution.
+def _spanning_columns(ring: Modulus, a: Array, w: Array, rows: Array, kept: Array) -> int:
+    """Write to `kept`, last first, the columns that the later ones do not span, and count them."""
+    (m, n), used, count = a.shape, 0, 0
+    for i in range(m):
+        rows[i] = 0
+    for back in range(n):
+        j, spanned = n - 1 - back, True
+        for i in range(m):
+            w[i] = admit(ring, a[i, j])
+        reduce_row(ring, w, rows, m, 0, 0)
+        for i in range(m):
+            spanned = spanned and not w[i]
+        if not spanned:
+            used, kept[count] = insert(ring, w, rows, m, used), j
+            count += 1
+    return count
+
+
+def solve(ring: Modulus, a: Array, b: Array, w: Array, rows: Array, x: Array, kernel: Array) -> tuple[bool, int]:
+    """Whether a x = b is solvable, and the number of the kernel's generators. x starts as 0, and ends least.
 
     The rows (a y, y) are put in Howell's form. Those that start with m zeros span the kernel, and reducing (-b, 0)
-    leaves (0, x) if there is an x.
+    leaves (0, x) if there is an x. Where `kernel` has no room, only whether that number is 0 counts; then a column that
+    the later ones span is left out, since the least x is 0 there. `rows` has m + 2 n items.
     """
     (m, n), used, solvable = a.shape, 0, True
-    for j in range(m + n):
+    kept, count = rows[m + n :], n
+    if n > m and not len(kernel):
+        count = _spanning_columns(ring, a, w, rows, kept)
+    else:
+        for j in range(n):
+            kept[j] = n - 1 - j
+    width = m + count
+    for j in range(width):
         rows[j] = 0
-    for j in range(n):
-        for i in range(m + n):
-            w[i] = admit(ring, a[i, j]) if i < m else word(i - m == j)
-        used = insert(ring, w, rows, m + n, used)
+    for j in range(count):  # from the last column back, a row of the kernel meets none of the others
+        for i in range(width):
+            w[i] = admit(ring, a[i, kept[j]]) if i < m else word(i == width - 1 - j)
+        used = insert(ring, w, rows, width, used)
     for j in range(b.shape[1]):
-        for i in range(m + n):
+        for i in range(width):
             w[i] = negated(ring, admit(ring, b[i, j])) if i < m else word(0)
-        reduce_row(ring, w, rows, m + n, 0, 0)
+        reduce_row(ring, w, rows, width, 0, 0)
         for i in range(m):
             solvable = solvable and not w[i]
-        for i in range(n):
-            x[i, j] = w[m + i]
-    return solvable, emit(ring, w, rows, m + n, m, kernel)
+        for i in range(count):
+            x[kept[i], j] = w[width - 1 - i]
+    return solvable, emit(ring, w, rows, width, m, kernel) + n - count
 
 
-def _make_divisor(ring: Ring, w: Array, pivot: int, count: int) -> None:
+def _make_divisor(ring: Modulus, w: Array, pivot: int, count: int) -> None:
     """Multiply a row by a unit so that its first entry divides T."""
     common, by = bezout(ring, word(0), w[pivot])
     if common != w[pivot]:
@@ -156,7 +185,7 @@ def _make_divisor(ring: Ring, w: Array, pivot: int, count: int) -> None:
         add_multiple(ring, w, pivot, pivot, count, 1, unit - word(1))
 
 
-def _clear_line(ring: Ring, w: Array, pivot: int, others: int, apart: int, count: int, step: int) -> bool:
+def _clear_line(ring: Modulus, w: Array, pivot: int, others: int, apart: int, count: int, step: int) -> bool:
     changed = False
     for k in range(1, others + 1):
         if w[pivot + k * apart]:
@@ -168,7 +197,7 @@ def _clear_line(ring: Ring, w: Array, pivot: int, others: int, apart: int, count
     return changed
 
 
-def smith(ring: Ring, w: Array, m: int, n: int, height: int, width: int) -> None:
+def smith(ring: Modulus, w: Array, m: int, n: int, height: int, width: int) -> None:
     """Diagonalise the first m x n of a height x width workspace, whose other rows and columns are carried along."""
     for k in range(min(m, n)):
         pivot, settled = k * width + k, False
@@ -189,9 +218,7 @@ def smith(ring: Ring, w: Array, m: int, n: int, height: int, width: int) -> None
 
 def ported(compile_: Callable[..., Any], **primitives: Any) -> types.SimpleNamespace:
     """This module's functions, each passed through `compile_`, calling each other and the given primitives."""
-    names = dict(globals())
-    for name, function in list(names.items()):
-        if isinstance(function, types.FunctionType) and function.__module__ == __name__ and function is not ported:
-            names[name] = compile_(types.FunctionType(function.__code__, names, name))
-    names |= {"add_multiple": names["add_multiple_by_items"], "mix": names["mix_by_items"]} | primitives
+    by_items = {"add_multiple": "add_multiple_by_items", "mix": "mix_by_items"}
+    names = compiled_copy(globals(), compile_)
+    names |= {name: names[other] for name, other in by_items.items()} | primitives
     return types.SimpleNamespace(**names)

@@ -1,27 +1,56 @@
-"""What an elimination is asked for and what it returns: the contract between the planner and every kernel."""
+"""What a kernel is asked for and what it returns: the contract between the planner and every kernel."""
 
+from enum import IntEnum, StrEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-Array = Any  # a NumPy or CuPy array
+Array = NDArray[Any]
+DeviceArray = Any  # CuPy has no types
 
-CHARPOLY = -1  # `matrix` is one row, the characteristic polynomial
-DET = 0  # `minor` alone: the determinant
-RANK = 1  # `rank` alone
-ECHELON = 2  # `matrix` is Bareiss's triangular form
-REDUCED = 3  # `matrix` is `minor` times the reduced echelon form of [a | b]
-SOLVED = 4  # the columns of REDUCED that belong to b
+
+class Form(IntEnum):
+    CHARPOLY = -1  # `matrix` is one row, the characteristic polynomial
+    DET = 0  # `minor` alone: the determinant
+    RANK = 1  # `rank` alone
+    ECHELON = 2  # `matrix` is Bareiss's triangular form
+    REDUCED = 3  # `matrix` is `minor` times the reduced echelon form of [a | b]
+    SOLVED = 4  # the columns of REDUCED that belong to b
+    # These are no eliminations, and their records say what they return.
+    MINORS = 5
+    HERMITE = 6
+    SMITH = 7
+    HOWELL = 8
+    CONGRUENCES = 9
+
+
+CHARPOLY, DET, RANK, ECHELON, REDUCED, SOLVED, MINORS, HERMITE, SMITH, HOWELL, CONGRUENCES = Form
+
+
+class Arithmetic(StrEnum):
+    """What a kernel computes with. `bounds.moduli` says for which moduli each is exact."""
+
+    EXACT = auto()  # integers so short that nothing is rounded
+    CHECKED = auto()  # machine words, every overflow of which is noticed
+    OBJECTS = auto()  # Python ints
+    BITS = auto()
+    SMALL = auto()  # residues in one float
+    WIDE = auto()  # residues in one float, and their sums in two
+    MONTGOMERY = auto()  # residues in 32 bits
+    WORD = auto()  # residues in 64 bits
+    MULTIWORD = auto()
 
 
 class Task(NamedTuple):
     """Eliminate [a | b], where a is `rows` x `columns`, b has `extra` columns, and only a gives pivots."""
 
-    form: int
+    form: Form
     rows: int
     columns: int
     extra: int = 0
     monic: bool = False  # `matrix` lacks the factor `minor` modulo a prime, and over Z any denominator may replace it
+    whole: bool = False  # SMITH with its transforms, CONGRUENCES with the kernel
 
     @property
     def steps(self) -> int:
@@ -48,7 +77,7 @@ class Eliminated(NamedTuple):
     `minor` is the last fraction-free pivot. `trace[k] + k` holds the column of pivot k and the row that was exchanged
     with row k to get it, or past the rank (columns, k): a generic matrix has a trace of zeros. Rows of `matrix` past
     the rank hold what is left of b. A nonsingular square SOLVED may have zeros whatever its exchanges were; `minor` is
-    then its determinant, and `trace` may have a narrower dtype.
+    then its determinant.
     """
 
     rank: Array
@@ -61,7 +90,7 @@ class Eliminated(NamedTuple):
         return Eliminated(*(part.reshape(moduli, len(part) // moduli, *part.shape[1:]) for part in self))
 
     @classmethod
-    def empty(cls, task: Task, leading: tuple[int, ...], dtype: Any, xp: Any = np) -> "Eliminated":
+    def empty(cls, task: Task, leading: tuple[int, ...], dtype: DTypeLike, xp: Any = np) -> "Eliminated":
         return cls(
             xp.zeros(leading, np.int32),
             xp.zeros(leading, dtype),

@@ -14,7 +14,7 @@ RINGS += [(3, 2, "word"), (70, 2**64 - 59, "word")]
 @pytest.mark.parametrize("team", ["thread", "block"])
 @pytest.mark.parametrize(("bits", "modulus", "arithmetic"), RINGS)
 def test_shared_memory_kernels(limits, launched, team, bits, modulus, arithmetic):
-    limits.device_thread_steps = 8 if team == "thread" else 0
+    limits(device_thread_steps=8 if team == "thread" else 0)
     for shape in (3, 3), (2, 4), (4, 2):
         check_all(
             mixed_stack(*shape, bits, count=6),
@@ -30,7 +30,7 @@ def test_shared_memory_kernels(limits, launched, team, bits, modulus, arithmetic
 )
 def test_dichotomy(limits, launched, modulus, kernel):
     check_all(mixed_stack(3, 3, count=5), modulus=modulus, device="cuda", method="dichotomy")
-    limits.device_shared_bytes = 0
+    limits(device_shared_bytes=0)
     check_echelon(mixed_stack(4, 19, 1, count=3)[1:], modulus, device="cuda")
     assert kernel in launched
 
@@ -38,13 +38,13 @@ def test_dichotomy(limits, launched, modulus, kernel):
 def test_long_entries_fractions_and_unlucky_primes(limits):
     check_solve(mixed_stack(2, 2, 130, count=4), device="cuda")
     assert be.det(fraction_stack(2, 2), device="cuda").tolist() == be.det(fraction_stack(2, 2)).tolist()
-    limits.tiny_primes = True
+    limits(tiny_primes=True)
     check_all(mixed_stack(3, 3, 2, count=4) * 3, device="cuda", method="modular")
 
 
 @pytest.mark.parametrize(("bits", "modulus", "arithmetic"), RINGS)
 def test_minors(limits, launched, bits, modulus, arithmetic):
-    limits.kernel_basis_weight = 0
+    limits(kernel_basis_weight=0)
     stack = mixed_stack(4, 6, bits, count=5)[::2]
     check_minors(stack[:, :3], 3, modulus, device="cuda")
     check_minors(stack, 4, modulus, device="cuda")
@@ -66,7 +66,7 @@ def test_chunks_grid_limits_and_running_out_of_memory(limits, gpu, launched, mon
     stack = mixed_stack(3, 3, 40, count=9)
     monkeypatch.setattr(gpu, "free_bytes", lambda: 20_000)
     assert be.explain(be.det, stack, device="cuda").chunks > 2
-    limits.thread_seconds = 0
+    limits(thread_seconds=0)
     check_det(stack, device="cuda", threads=2)
     monkeypatch.setattr(gpu, "free_bytes", lambda: 2**30)
     monkeypatch.setattr(gpu, "largest_grid", (4, 2))
@@ -104,14 +104,14 @@ def test_device_arrays_are_taken_where_they_lie(gpu, to_device, launched, monkey
 
 
 def test_what_has_no_kernel_says_so():
-    with pytest.raises(be.DeviceError, match="charpoly has no GPU kernel"):
+    with pytest.raises(be.DeviceError, match="charpoly over Z has no GPU kernel"):
         be.charpoly([[1]], device="cuda")
     with pytest.raises(be.DeviceError, match="127 bits has no GPU kernel"):
         be.rank([[1]], modulus=2**127 - 1, device="cuda")
 
 
 def test_a_wrong_first_answer_refuses_the_device(gpu, monkeypatch):
-    monkeypatch.setattr("batchelim._devices._OPENED", {})
+    monkeypatch.setattr("batchelim._api.door._TRUSTED", set())
     monkeypatch.setattr(type(gpu), "launch", lambda *arguments: None)
     with pytest.raises(be.DeviceError, match="wrong answer"):
         be.det([[1]], device="cuda")

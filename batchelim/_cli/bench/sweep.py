@@ -1,7 +1,6 @@
 """A sweep over sizes and methods on one device, beside the CPU and the installed peers."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -10,9 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import batchelim as be
-from batchelim._numbers.errors import require_extra
-from batchelim._runtime.stopwatch import STOPWATCH
 
+from ..._numbers.errors import require_extra
+from ..._runtime.stopwatch import STOPWATCH
 from .peers import peers_for
 from .timing import Peer, compare
 
@@ -21,14 +20,16 @@ STAGES = ("copy", "kernel", "crt")
 
 def _stages(work: Any, count: int) -> dict[str, float]:
     """Seconds a member in each stage, from one further call in which stages do not overlap."""
-    STOPWATCH.seconds = seconds = Counter[str]()
+    STOPWATCH.seconds = seconds = dict.fromkeys(STAGES, 0.0)
     try:
         start = time.perf_counter()
         work()
         total = time.perf_counter() - start
     finally:
         STOPWATCH.seconds = None
-    return {stage: seconds[stage] / count for stage in STAGES} | {"other": max(0, total - seconds.total()) / count}
+    return {stage: seconds[stage] / count for stage in STAGES} | {
+        "other": max(0, total - sum(seconds.values())) / count
+    }
 
 
 def _same(ours: Any, theirs: Any) -> bool:

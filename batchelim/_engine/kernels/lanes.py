@@ -1,146 +1,170 @@
-"""Running a route's kernel: from integer members to their images modulo each of some moduli."""
+"""Records of the CPU's kernels that eliminate many members side by side."""
 
-from typing import Any
+import math
 
 import numpy as np
 
-import batchelim_ref as reference
-from batchelim._numbers import crt as _crt
-from batchelim._numbers.hadamard import LANE_BITS
-from batchelim._numbers.integers import balanced, from_lists, largest, remainders, words_modulo
-from batchelim._numbers.thresholds import LIMITS
-from batchelim._runtime.run import Run, blas_threads
-from batchelim._runtime.stopwatch import STOPWATCH
-from batchelim_kernels import cpu, dichotomy, rings
-from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
+from batchelim_kernels import bounds, cpu
+from batchelim_kernels.bounds import Span
+from batchelim_kernels.tasks import CHARPOLY, DET, RANK, SOLVED, Arithmetic, Array, Eliminated, Task
 
-from ..groups import pick
-from ..planner import Route, modulo_primes, shares_first_step
-from . import gpu as _gpu
+from ..._numbers.integers import pick, remainders
+from ..._numbers.thresholds import cutoffs
+from ..._runtime.run import Run
+from ..._values.options import Method
+from ..kernel import Request, Route
+from ..planner import choose
+from .images import ImageKernel, as_words, tables
 
 
-def in_python(task: Task, a: Array, b: Array, modulus: int | None, run: Run) -> Eliminated:
-    """The reference's elimination, for calls too small to compile for and for entries too long for primes."""
-    domain = reference.INTEGERS if modulus is None else reference.prime_field(modulus)
-    ranks, minors, traces, matrices = [0] * len(a), [0] * len(a), [], []
-    rights = b.tolist() * (len(a) if len(b) == 1 else 1)
-    for k, rows in enumerate(a.tolist()):
-        run.check()
-        if task.form == DET:
-            minors[k] = reference.det(rows, domain)
-        elif task.form == CHARPOLY:
-            matrices.append(reference.charpoly(rows, domain))
-        else:
-            joined = [left + right for left, right in zip(rows, rights[k])]
-            form = reference.echelon(joined, domain, task.form >= REDUCED, task.columns)
-            ranks[k], minors[k] = form.rank, form.minor
-            if task.form >= ECHELON:
-                found = [*zip(form.pivots, form.exchanges), *((task.columns, i) for i in range(form.rank, task.steps))]
-                traces.append([(column - i, row - i) for i, (column, row) in enumerate(found)])
-                kept = [row[task.columns if task.form == SOLVED else 0 :] for row in form.matrix]
-                if task.monic and modulus is not None:
-                    kept = [[domain.divide(x, form.minor) for x in row] for row in kept]
-                matrices.append(kept)
-    return Eliminated(
-        np.array(ranks, np.int32),
-        from_lists(minors, (len(a),)),
-        np.array(traces, np.int32).reshape(len(a), *task.trace_shape),
-        from_lists(matrices, (len(a), *task.matrix_shape)),
-    )
+def _few(route: Route) -> bool:
+    """Too few pairs to fill a vector."""
+    return route.pairs <= 4
 
 
-def as_words(values: Array, route: Route, moduli: tuple[int, ...]) -> Array:
-    """int64 (moduli or 1, members, rows, columns) with the same residues."""
-    if values.dtype != object:
-        return values[None]
-    if route.arithmetic == "small" and values.size:
-        return _crt.residues(values, moduli)
-    return balanced(values, moduli[0])[None]
+def wants_blas(route: Route) -> bool:
+    limits = cutoffs()
+    if max(route.moduli) > bounds.small_limit(route.task.steps + 2):
+        return route.task.steps >= limits.dichotomy_steps_words
+    return route.task.steps >= (limits.dichotomy_steps_unfilled if _few(route) else limits.dichotomy_steps)
 
 
-def _as_floats(values: Array, moduli: tuple[int, ...]) -> Array:
-    small = values.dtype != object and largest(values) < 2**LANE_BITS
-    return values[None] if small or not values.size else _crt.residues(values, moduli)
+def _wants_strips(route: Route) -> bool:
+    limits = cutoffs()
+    floats = bounds.wide_moduli(route.task.steps + 2).most >= max(route.moduli)
+    return floats and route.task.steps >= (limits.strip_steps_unfilled if _few(route) else limits.strip_steps)
 
 
-def _if_nonsingular(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
-    """Systems that turn out singular modulo a prime go on to a general kernel."""
-    tables, words = cpu.simd.fields.moduli_for(route.arithmetic, moduli), [as_words(x, route, moduli) for x in (a, b)]
-    if route.kernel == "strips":
-        minor, matrix = cpu.elimination.strips.eliminate(task, tables, *words)
-    elif route.kernel == "cramer" and (solved := cpu.elimination.cramer.solve(tables, *words)):
-        minor, matrix = solved
-    else:
-        tuning = cpu.elimination.condensation.Tuning(
-            LIMITS.condensation_bytes, LIMITS.condensation_tail, LIMITS.condensation_panel
+class Bareiss(ImageKernel):
+    name, method, speed, together = "bareiss", Method.BAREISS, 0.6, 8
+
+    def takes(self, request: Request) -> bool:
+        return request.size.largest is not None and not request.images
+
+    def exact_bits(self, task: Task) -> float:
+        return bounds.bareiss_bits()
+
+    def pays(self, route: Route) -> bool:
+        task = route.task
+        primes = math.ceil(bounds.crt_bits(route.size.bits) / math.log2(bounds.small_limit(task.steps + 2)))
+        most = cutoffs().bareiss_steps[0 if task.form == RANK else min(primes, 3) - 1]
+        return task.steps <= most or route.request.method is self.method
+
+    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+        return cpu.elimination.bareiss.eliminate(route.task, a[None], b[None])
+
+
+class Bits(ImageKernel):
+    name, speed, together = "bits", 0.1, 8
+
+    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+        return cpu.elimination.bits.eliminate(
+            route.task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b))
         )
-        minor, matrix = cpu.elimination.condensation.eliminate(
-            task, tables, *words, shares_first_step(task, route, len(a)), tuning
-        )
-    found = Eliminated.generic(task, minor, matrix)
-    if task.form == DET or minor.all():
+
+
+class Lanes(ImageKernel):
+    name, together = "lanes", 8
+
+    def pays(self, route: Route) -> bool:
+        return not wants_blas(route)
+
+    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+        limits, words = cutoffs(), (as_words(a, route), as_words(b, route))
+        panel = limits.panel if self.arithmetic is Arithmetic.SMALL else limits.panel_words
+        return cpu.elimination.lanes.eliminate(route.task, tables(route), *words, limits.tile_bytes, panel)
+
+
+class Hessenberg(ImageKernel):
+    name, forms, together = "hessenberg", frozenset({CHARPOLY}), 8
+
+    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+        matrix = cpu.elimination.hessenberg.charpolys(tables(route), as_words(a, route))
+        return Eliminated.empty(route.task, matrix.shape[:2], matrix.dtype)._replace(matrix=matrix[:, :, None])
+
+
+class _Nonsingular(ImageKernel):
+    """Faster than the general kernels, but a singular matrix gets no more than its zero, and goes on to one of them."""
+
+    forms = frozenset({DET, SOLVED})
+
+    def takes(self, request: Request) -> bool:
+        task = request.task
+        return task.rows == task.columns and (task.form == DET or (task.extra > 0 and not request.singular))
+
+    def _solved(self, route: Route, a: Array, b: Array) -> tuple[Array, Array] | None:
+        """Determinants and matrices, from words."""
+        raise NotImplementedError
+
+    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
+        request = route.request._replace(moduli=route.moduli, images=True)
+        if not (solved := self._solved(route, as_words(a, route), as_words(b, route))):
+            other = choose(request.without(self))
+            return other.kernel.images(other, a, b, run)
+        found = Eliminated.generic(route.task, *solved)
+        if route.task.form == DET or found.minor.all():
+            return found
+        members = np.flatnonzero(~found.minor.all(axis=0))
+        general = choose(request._replace(members=len(members), singular=True))
+        again = general.kernel.images(general, a[members], pick(b, members), run)
+        found = found._replace(trace=np.zeros(found.trace.shape, np.int32))
+        primes, places = np.nonzero(found.minor[:, members] == 0)
+        for whole, part in zip(found, again):
+            whole[primes, members[places]] = part[primes, places]
         return found
-    members = np.flatnonzero(~minor.all(axis=0))
-    found = found._replace(trace=np.zeros(found.trace.shape, np.int8 if task.rows < 128 else np.int32))  # mostly unused
-    general = modulo_primes(task, len(members), route, run.options, singular=True)
-    again = _on_cpu(task, general, moduli, a[members], pick(b, members), run)
-    primes, places = np.nonzero(minor[:, members] == 0)
-    for whole, part in zip(found, again):
-        whole[primes, members[places]] = part[primes, places]
-    return found
 
 
-def _in_lanes(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array) -> Eliminated:
-    if route.kernel == "bareiss":
-        return cpu.elimination.bareiss.eliminate(task, a, b)
-    tables = cpu.simd.fields.moduli_for(route.arithmetic, moduli)
-    if route.kernel == "lanes":
-        panel = LIMITS.panel if route.arithmetic == "small" else LIMITS.panel_words
-        return cpu.elimination.lanes.eliminate(task, tables, a, b, LIMITS.tile_bytes, panel)
-    empty = Eliminated.empty(task, (len(moduli), a.shape[1]), cpu.simd.fields.residue_dtype(tables))
-    return empty._replace(matrix=cpu.elimination.hessenberg.charpolys(tables, a)[:, :, None])
+class Condensation(_Nonsingular):
+    name, speed, together = "condensation", 0.7, 8
+
+    def pays(self, route: Route) -> bool:
+        task, limits = route.task, cutoffs()
+        if _wants_strips(route) or (
+            self.arithmetic is Arithmetic.WORD and task.steps > limits.condensation_steps_words
+        ):
+            return False
+        return task.form == DET or (route.limit or route.moduli[0]) >= limits.condensation_prime
+
+    def _solved(self, route: Route, a: Array, b: Array) -> tuple[Array, Array]:
+        limits, count, kernel = cutoffs(), a.shape[1], cpu.elimination.condensation
+        shares_first_step = (
+            len(route.moduli) > 1
+            and self.arithmetic is Arithmetic.SMALL
+            and kernel.BLOCK < route.task.steps <= limits.shared_step_steps
+            and count >= (2 * self.together if count % self.together else 0)
+            and route.size.largest is not None
+            and route.size.proved
+            and bounds.block_step_is_exact(route.size.largest)
+        )
+        tuning = kernel.Tuning(limits.condensation_bytes, limits.condensation_tail, limits.condensation_panel)
+        return kernel.eliminate(route.task, tables(route), a, b, shares_first_step, tuning)
 
 
-def _side_by_side(task: Task, a: Array, b: Array, moduli: int, dtype: Any) -> Array:
-    """[a | b] transposed, a (modulus, member) pair a row, as the dichotomy takes it."""
-    columns = np.empty((moduli, a.shape[1], task.width, task.rows), dtype)
-    columns[:, :, : task.columns], columns[:, :, task.columns :] = a.swapaxes(2, 3), b.swapaxes(2, 3)
-    return columns.reshape(-1, task.width, task.rows)
+class Cramer(_Nonsingular):
+    name, forms, steps, speed, together = "cramer", frozenset({SOLVED}), Span(2, 8), 0.5, 8
+
+    def takes(self, request: Request) -> bool:
+        return super().takes(request) and request.task.monic and request.task.extra == 1 and len(request.moduli) == 1
+
+    def prime_limit(self, task: Task) -> int:
+        return 0
+
+    def pays(self, route: Route) -> bool:
+        limits, prime = cutoffs(), route.moduli[0]
+        needs_it = (self.arithmetic is Arithmetic.WIDE) == (prime > bounds.small_limit(route.task.steps + 2))
+        return needs_it and route.pairs >= limits.cramer_members and prime >= limits.cramer_prime
+
+    def _solved(self, route: Route, a: Array, b: Array) -> tuple[Array, Array] | None:
+        return cpu.elimination.cramer.solve(tables(route), a, b)
 
 
-def _by_dichotomy(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
-    ring: dichotomy.Ring
-    if route.arithmetic == "small":
-        ring = rings.FloatRing(np, np.repeat(np.array(moduli, float), len(a)), cpu.elimination.panel.eliminate_panel)
-        left, right = _as_floats(a, moduli), _as_floats(b, moduli)
-        columns = ring.reduce(_side_by_side(task, left, right, len(moduli), float))
-    elif route.arithmetic == "word":
-        ring = rings.WordRing(np, moduli[0], cpu.integers.elementwise)
-        columns = _side_by_side(task, words_modulo(a, moduli[0])[None], words_modulo(b, moduli[0])[None], 1, np.uint64)
-    else:
-        columns = _side_by_side(task, remainders(a, moduli[0])[None], remainders(b, moduli[0])[None], 1, object)
-        if route.arithmetic == "objects":
-            ring = rings.ObjectRing(moduli[0])
-        else:
-            ring = multiword = cpu.elimination.multiword.MultiwordRing(moduli[0])
-            columns = multiword.admit(columns)
-    with blas_threads(run.threads):
-        return dichotomy.eliminate(task, ring, columns, run.check).by_moduli(len(moduli))
+class Strips(_Nonsingular):
+    name, speed = "strips", 0.6
 
+    def pays(self, route: Route) -> bool:
+        return _wants_strips(route) and (
+            route.task.steps <= cutoffs().strip_steps_most or self.arithmetic is Arithmetic.WIDE
+        )
 
-def images(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
-    """Results with leading axes (moduli, members); an exact kernel has one row."""
-    if route.kernel.startswith("cuda"):
-        return _gpu.images(task, route, moduli, a, b, run)
-    with STOPWATCH.stage("kernel"):
-        return _on_cpu(task, route, moduli, a, b, run)
-
-
-def _on_cpu(task: Task, route: Route, moduli: tuple[int, ...], a: Array, b: Array, run: Run) -> Eliminated:
-    if route.kernel == "dichotomy":
-        return _by_dichotomy(task, route, moduli, a, b, run)
-    if route.kernel in ("condensation", "strips", "cramer"):
-        return _if_nonsingular(task, route, moduli, a, b, run)
-    if route.kernel == "bits":
-        return cpu.elimination.bits.eliminate(task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b)))
-    return _in_lanes(task, route, moduli, as_words(a, route, moduli), as_words(b, route, moduli))
+    def _solved(self, route: Route, a: Array, b: Array) -> tuple[Array, Array]:
+        return cpu.elimination.strips.eliminate(route.task, tables(route), a, b)

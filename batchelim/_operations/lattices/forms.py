@@ -6,36 +6,28 @@ usually tiny: a gcd of minors, or what is left of a determinant once its cyclic 
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from batchelim._engine.eliminate import eliminate, no_columns
-from batchelim._engine.groups import EVERY
-from batchelim._engine.products import matmul
-from batchelim._numbers.hadamard import LATTICE_LIMIT, WORD_LIMIT
-from batchelim._numbers.integers import largest, lowest_terms, narrowed
-from batchelim._runtime.collect import gather
-from batchelim._runtime.run import Run
-from batchelim_kernels import cpu
-from batchelim_kernels.tasks import REDUCED, SOLVED, Array, Eliminated, Task
+from batchelim_kernels.bounds import WORD_LIMIT
+from batchelim_kernels.tasks import HERMITE, REDUCED, SMITH, SOLVED, Array, Eliminated, Form, Task
 
-from ..elimination import pivots_of, row_order_of
+from ..._engine.eliminate import eliminate
+from ..._engine.groups import no_columns
+from ..._engine.planner import choose, follow
+from ..._engine.products import matmul
+from ..._engine.table import request_for
+from ..._numbers.integers import EVERY, lowest_terms, narrowed
+from ..._runtime.collect import gather
+from ..._runtime.run import Run
+from ..elimination import pivots_and_order, pivots_of
 from ..systems import identity
-from .congruences import bordered, howell_forms, smith_forms, smith_parts
+from .congruences import howell_forms, smith_forms
 
-Pieces = Iterator[tuple[Any, list[Array]]]
+Pieces = Iterator[tuple[Array, list[Array]]]
 _TRIAL = 8
-
-
-def as_words(a: Array) -> tuple[Array, Array]:
-    """int64 members, with zeros in place of those too large for the word kernels, and which members are kept."""
-    if largest(a) < LATTICE_LIMIT:
-        return a.astype(np.int64, copy=False), np.ones(len(a), bool)
-    fits = ((a > -LATTICE_LIMIT) & (a < LATTICE_LIMIT)).all(axis=(1, 2))
-    return (a * fits[:, None, None]).astype(np.int64), fits
 
 
 def leading_columns(h: Array) -> Array:
@@ -44,7 +36,7 @@ def leading_columns(h: Array) -> Array:
 
 def _reduced(a: Array, run: Run) -> Eliminated:
     task = Task(REDUCED, *a.shape[1:])
-    return eliminate(task, a, no_columns(task), run)
+    return eliminate(task, a, no_columns(task.rows), run)
 
 
 def _gcds(values: Array) -> list[int]:
@@ -130,14 +122,14 @@ def _by_rank(a: Array, run: Run) -> Iterator[tuple[Array, Eliminated, Array]]:
     for rank in np.unique(found.rank[found.rank > 0]).tolist():
         members = np.flatnonzero(found.rank == rank)
         some = Eliminated(*(part[members] for part in found))
-        yield members, some, np.take_along_axis(a[members], pivots_of(some)[:, None, :rank], axis=2)
+        yield members, some, np.take_along_axis(a[members], pivots_of(some, run)[:, None, :rank], axis=2)
 
 
 def _moduli_of_tall(tall: Array, found: Eliminated, multiples: list[int], run: Run) -> list[int]:
     """The gcd of `multiples` and of maximal minors of the pivot columns `tall`."""
     if max(multiples) > 1:
         multiples = list(map(math.gcd, multiples, _gcds(_reduced(tall.swapaxes(1, 2), run).matrix)))
-    rows = row_order_of(found, tall.shape[1])[:, : tall.shape[2], None]
+    rows = pivots_and_order(found, tall.shape[1], run)[1][:, : tall.shape[2], None]
     return _shrunk(multiples, np.take_along_axis(tall, rows, axis=1), run)
 
 
@@ -159,31 +151,33 @@ def _large_hermite(a: Array, run: Run) -> Pieces:
         yield others[members], [h]
 
 
-def _words_first(
-    a: Array, in_words: Callable[[Array], tuple[Array, Array]], large: Callable[[Array], Pieces], shape: tuple[int, ...]
-) -> Array:
+def in_words(task: Task, a: Array, run: Run) -> Sequence[Array]:
+    """The forms' parts, and last the ranks, which are -1 for the members that overflow."""
+    route = run.decisions.get(task) or run.decisions.setdefault(task, choose(request_for(task, len(a), (), run)))
+    return follow(route, a, a, run)
+
+
+def _words_first(form: Form, a: Array, large: Callable[[Array, Run], Pieces], run: Run) -> tuple[Array, Array]:
     """Where the first few members all overflow, the others are not tried. The form is the same either way."""
-    if len(a) > 4 * _TRIAL and not in_words(a[:_TRIAL])[1].any():
-        forms, done = np.zeros((len(a), *shape), np.int64), np.zeros(len(a), bool)
+    task = Task(form, *a.shape[1:])
+    if len(a) > 4 * _TRIAL and (trial := in_words(task, a[:_TRIAL], run))[1].max() < 0:
+        forms, ranks = np.zeros((len(a), *trial[0].shape[1:]), np.int64), np.full(len(a), -1)
     else:
-        forms, done = in_words(a)
-    failed = np.flatnonzero(~done)
-    if not len(failed):
-        return forms
+        forms, ranks = in_words(task, a, run)
+    if (ranks[0] if len(a) == 1 else ranks.min(initial=0)) >= 0:
+        return forms, ranks
+    failed = np.flatnonzero(ranks < 0)
     forms[failed] = 0
-    return gather(len(a), [(EVERY, [forms]), *((failed[members], parts) for members, parts in large(a[failed]))])[0]
+    (forms,) = gather(
+        len(a), [(EVERY, [forms]), *((failed[members], parts) for members, parts in large(a[failed], run))]
+    )
+    ranks[failed] = (forms[failed].reshape(len(failed), forms.shape[1], -1) != 0).any(axis=2).sum(axis=1)
+    return narrowed(forms), ranks
 
 
-def hermite_in_words(a: Array) -> tuple[Array, Array]:
-    (count, m, n), (words, done) = a.shape, as_words(a)
-    h = np.array(words, order="C")
-    if a.size:
-        cpu.lattices.euclid.hermite(h.reshape(count, m * n), m, n, np.empty((3, m), np.int64), done)
-    return h, done
-
-
-def hermite(a: Array, run: Run) -> Array:
-    return _words_first(a, hermite_in_words, partial(_large_hermite, run=run), a.shape[1:])
+def hermite(a: Array, run: Run) -> tuple[Array, Array]:
+    """The forms and the ranks."""
+    return _words_first(HERMITE, a, _large_hermite, run)
 
 
 def _smith_modulo(a: Array, moduli: list[int], rank: int, run: Run) -> Array:
@@ -208,20 +202,5 @@ def _large_smith(a: Array, run: Run) -> Pieces:
         yield others[members], [narrowed(_smith_modulo(a[others[members]], moduli, tall.shape[2], run))]
 
 
-def smith_in_words(a: Array, transform: bool) -> tuple[list[Array], Array]:
-    """The parts of the Smith forms, and the members for which they are right."""
-    (count, m, n), (words, done) = a.shape, as_words(a)
-    whole = bordered(words, transform)
-    if a.size:
-        cpu.lattices.euclid.smith(
-            whole.reshape(count, -1), m, n, *whole.shape[1:], np.empty((3, m + n), np.int64), done
-        )
-    return smith_parts(whole, m, n, transform), done
-
-
 def smith(a: Array, run: Run) -> Array:
-    def in_words(members: Array) -> tuple[Array, Array]:
-        (diagonal,), done = smith_in_words(members, False)
-        return diagonal, done
-
-    return _words_first(a, in_words, partial(_large_smith, run=run), (min(a.shape[1:]),))
+    return _words_first(SMITH, a, _large_smith, run)[0]

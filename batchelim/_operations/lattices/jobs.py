@@ -1,28 +1,25 @@
 """Jobs over rings without division: Z, and the integers modulo any T."""
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from batchelim._engine.eliminate import eliminate
-from batchelim._engine.groups import EVERY, pick
-from batchelim._numbers import hadamard as _bounds
-from batchelim._numbers.integers import largest, narrowed, remainders
-from batchelim._numbers.primes import distinct_factors
-from batchelim._numbers.thresholds import LIMITS
-from batchelim._runtime.collect import gather
-from batchelim._runtime.jobs import Estimate, Job
-from batchelim._runtime.run import Run
-from batchelim._values.devices import no_kernel
-from batchelim._values.entries import place
-from batchelim._values.inputs import Stack, require_square
-from batchelim._values.options import Options
-from batchelim_kernels.tasks import SOLVED, Array, Task
+from batchelim_kernels import bounds
+from batchelim_kernels.tasks import CONGRUENCES, HERMITE, HOWELL, SMITH, SOLVED, Array, Task
 
-from ..systems import broadcast_system, identity
-from . import congruences as _modulo
+from ..._engine.eliminate import eliminate
+from ..._engine.kernel import UNKNOWN, Size
+from ..._engine.planner import choose
+from ..._engine.table import request_for
+from ..._numbers.integers import EVERY, Members, largest, narrowed, pick, remainders
+from ..._numbers.primes import distinct_factors
+from ..._numbers.rings import Residues, Ring
+from ..._runtime.collect import gather
+from ..._runtime.jobs import Estimate, Job
+from ..._runtime.run import Run
+from ..._values.stacks import Stack, broadcast_system, require_square
+from ..systems import identity
+from . import congruences
 from .forms import hermite, leading_columns, smith
 from .transforms import hermite_with_transforms, integer_solutions, smith_with_transforms
 
@@ -30,66 +27,48 @@ from .transforms import hermite_with_transforms, integer_solutions, smith_with_t
 class _RingJob(Job):
     takes_resident = False
 
-    def __init__(
-        self, name: str, options: Options, *operands: Stack, on_gpu: bool = False, bordered: bool = True
-    ) -> None:
-        """`bordered`: the work is on a matrix with an identity beside it."""
-        if options.on_gpu and not on_gpu:
-            raise no_kernel(name)
-        for label, stack in zip("ab", operands):
-            if stack.rational:
-                index = next(index for index, x in np.ndenumerate(stack.array) if x.denominator != 1)
-                raise ValueError(f"{place(label, index)} is a fraction, but {name} works over the integers")
-        self.operands, a = operands, operands[0]
-        self._side = a.rows + a.columns if bordered else max(a.rows, a.columns)
-        self._steps = min(a.rows, a.columns) + operands[-1].columns * (len(operands) > 1)
-
-    def is_tiny(self, options: Options) -> bool:
-        return self.operands[0].count * self._side**3 <= LIMITS.python_work // 8 and not options.on_gpu
+    def __init__(self, task: Task, *operands: Stack) -> None:
+        side = task.rows + task.width if task.whole else max(task.rows, task.width)
+        self.task, self.operands, self.work = task, operands, 4 * side**2 * max(1, task.steps)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
-        a, modulus, entries = chunks[0], run.options.modulus, self._side * max(self._side, self._steps)
-        bits = (
-            modulus.bit_length() if modulus else _bounds.uniform_bits(largest(a), a.shape[1], a.shape[2], self._steps)
-        )
-        words = modulus <= _bounds.WORD_LIMIT if modulus else bits < 40
-        seconds = entries * self._steps * (2e-9 if words else 1e-7 if modulus else 1e-9 * math.sqrt(bits))
-        kernel = "euclid" if modulus is None else "cuda-howell" if run.options.on_gpu else "howell"
-        yield Estimate(len(a), "gcd", kernel, (), seconds, entries * (24 if words else 96 + int(bits)), entries * 40)
+        a, task, moduli = chunks[0], self.task, run.ring.moduli
+        size = UNKNOWN if moduli else Size(bounds.uniform_bits(largest(a), task.rows, task.columns, task.steps))
+        route = choose(request_for(task, len(a), moduli, run, size))
+        yield route.kernel.estimate(route, len(a))
 
 
 class HermiteJob(_RingJob):
-    def __init__(self, transform: bool, by_columns: bool, options: Options, a: Stack) -> None:
-        super().__init__("hermite_form", options, a, bordered=transform)
-        self._transform, self._axes = transform, (0, 2, 1) if by_columns else (0, 1, 2)
+    def __init__(self, transform: bool, by_columns: bool, ring: Ring, a: Stack) -> None:
+        super().__init__(Task(HERMITE, a.rows, a.columns, whole=transform), a)
+        self._axes = (0, 2, 1) if by_columns else (0, 1, 2)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         a = chunks[0].transpose(self._axes)
-        h, *transforms = hermite_with_transforms(a, run) if self._transform else [hermite(a, run)]
-        rank = np.full(len(h), min(h.shape[1:]), np.int64)
-        if h.size:  # few members lack a last pivot, and only they need counting
-            short = np.flatnonzero(h[:, rank[0] - 1, -1] == 0)
-            rank[short] = (h[short] != 0).any(axis=2).sum(axis=1)
+        if not self.task.whole:
+            h, rank = hermite(a, run)
+            return h.transpose(self._axes), rank
+        h, *transforms = hermite_with_transforms(a, run)
+        rank = (h != 0).any(axis=2).sum(axis=1)
         return h.transpose(self._axes), rank, *(part.transpose(self._axes) for part in transforms)
 
 
 class SmithJob(_RingJob):
-    def __init__(self, transform: bool, options: Options, a: Stack) -> None:
-        super().__init__("smith_form", options, a, bordered=transform)
-        self._transform = transform
+    def __init__(self, transform: bool, ring: Ring, a: Stack) -> None:
+        super().__init__(Task(SMITH, a.rows, a.columns, whole=transform), a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        if run.options.modulus is not None:
-            return _modulo.smith_forms(chunks[0], [run.options.modulus], self._transform, run)
-        return smith_with_transforms(chunks[0], run) if self._transform else [smith(chunks[0], run)]
+        if run.ring.finite:
+            return congruences.smith_forms(chunks[0], [run.ring.characteristic], self.task.whole, run)
+        return smith_with_transforms(chunks[0], run) if self.task.whole else [smith(chunks[0], run)]
 
 
 class HowellJob(_RingJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        super().__init__("howell_form", options, a, bordered=False)
+    def __init__(self, ring: Ring, a: Stack) -> None:
+        super().__init__(Task(HOWELL, a.rows, a.columns), a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        (count, m, n), rows = chunks[0].shape, _modulo.howell_forms(chunks[0], [run.options.modulus or 0], run)
+        (count, m, n), rows = chunks[0].shape, congruences.howell_forms(chunks[0], [run.ring.characteristic], run)
         return [np.concatenate([rows, np.zeros((count, m - n, n), np.int64)], axis=1) if m > n else rows]
 
 
@@ -103,21 +82,20 @@ def orders(kernel: Array, modulus: int) -> Array:
 
 
 class SolutionSetJob(_RingJob):
-    def __init__(self, options: Options, a: Stack, b: Stack) -> None:
-        name = "solution_set over Z" if options.modulus is None else "solution_set"
-        super().__init__(name, options, a, b, on_gpu=options.modulus is not None)
-        self.operands = broadcast_system(a, b)
+    def __init__(self, ring: Ring, a: Stack, b: Stack) -> None:
+        task = Task(CONGRUENCES if ring.finite else HERMITE, a.rows, a.columns, 1, whole=True)
+        super().__init__(task, *broadcast_system(a, b))
         if b.columns != 1:
             raise ValueError(
                 f"solution_set takes one right-hand side a member, 1-D or (..., m, 1), not {b.array.shape}"
             )
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        if run.options.modulus is None:
+        if not run.ring.finite:
             return integer_solutions(chunks[0], chunks[1], run)
-        solvable, x, kernel, nullity = _modulo.solutions(chunks[0], chunks[1], True, run)
-        each = orders(kernel, run.options.modulus)
-        fits = each.dtype != object and np.log2(each).sum(axis=1).max(initial=0) < 62
+        solvable, x, kernel, nullity = congruences.solutions(chunks[0], chunks[1], True, run)
+        each = orders(kernel, run.ring.characteristic)
+        fits = each.dtype != object and np.log2(each).sum(axis=1).max(initial=0) < bounds.word_bits()
         return (
             solvable,
             x[:, :, 0],
@@ -130,10 +108,11 @@ class SolutionSetJob(_RingJob):
 class CompositeSolveJob(_RingJob):
     """Solutions, or without b inverses."""
 
-    def __init__(self, options: Options, a: Stack, b: Stack | None = None) -> None:
+    def __init__(self, ring: Ring, a: Stack, b: Stack | None = None) -> None:
         if b is None:
             require_square(a, "inv")
-        super().__init__("solve", options, *([a] if b is None else broadcast_system(a, b)), on_gpu=True)
+        task = Task(CONGRUENCES, a.rows, a.columns, (b or a).columns)
+        super().__init__(task, *([a] if b is None else broadcast_system(a, b)))
         self._vector = b is not None and b.vector
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
@@ -142,32 +121,27 @@ class CompositeSolveJob(_RingJob):
         return narrowed(x[:, :, 0] if self._vector else x), solvable.astype(np.int64), solvable, unique
 
     @staticmethod
-    def _pieces(a: Array, b: Array, inverting: bool, run: Run) -> Iterator[tuple[Any, list[Array]]]:
+    def _pieces(a: Array, b: Array, inverting: bool, run: Run) -> Iterator[tuple[Members, list[Array]]]:
         """Members that are invertible modulo each prime factor take the primes' kernels, which are far faster."""
-        modulus, n = run.options.modulus or 0, a.shape[2]
-        rest: Any = EVERY
-        if (
-            a.shape[1] == n
-            and modulus < 2**31
-            and not run.tiny
-            and not run.options.on_gpu
-            and distinct_factors(modulus)
-        ):
+        modulus, n = run.ring.characteristic, a.shape[2]
+        rest: Members = EVERY
+        joins = modulus <= bounds.joined_residues_limit() and distinct_factors(modulus)
+        if joins and a.shape[1] == n and not run.tiny and not run.options.on_gpu:
             task, x, unique = Task(SOLVED, n, n, b.shape[2], monic=True), np.zeros(1, np.int64), np.ones(len(a), bool)
             for p in distinct_factors(modulus):
-                found, cofactor = eliminate(task, a, b, run.over(p)), modulus // p
+                found, cofactor = eliminate(task, a, b, run.over(Residues(p))), modulus // p
                 x, unique = x + found.matrix * (cofactor * pow(cofactor, -1, p)), unique & (found.rank == n)
             yield EVERY, [remainders(x, modulus) * unique[:, None, None], unique, unique.copy()]
             if inverting or unique.all():
                 return
             rest = np.flatnonzero(~unique)
-        solvable, x, _, nullity = _modulo.solutions(a[rest], pick(b, rest), False, run)
+        solvable, x, _, nullity = congruences.solutions(a[rest], pick(b, rest), False, run)
         yield rest, [x, solvable, solvable & (nullity == 0)]
 
 
 class CompositeNullspaceJob(_RingJob):
-    def __init__(self, options: Options, a: Stack) -> None:
-        super().__init__("nullspace", options, a, on_gpu=True)
+    def __init__(self, ring: Ring, a: Stack) -> None:
+        super().__init__(Task(CONGRUENCES, a.rows, a.columns, 1, whole=True), a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        return _modulo.solutions(chunks[0], np.zeros((1, chunks[0].shape[1], 1), np.int64), True, run)[2:]
+        return congruences.solutions(chunks[0], np.zeros((1, chunks[0].shape[1], 1), np.int64), True, run)[2:]

@@ -7,28 +7,21 @@ from itertools import count
 
 import numpy as np
 
-from batchelim._engine.eliminate import eliminate
-from batchelim._engine.groups import EVERY
-from batchelim._numbers.integers import largest, narrowed, negative
-from batchelim._runtime.collect import gather
-from batchelim._runtime.run import Run
-from batchelim_kernels import cpu
-from batchelim_kernels.tasks import SOLVED, Array, Task
+from batchelim_kernels.tasks import SMITH, SOLVED, Array, Task
 
-from ..systems import identity
-from .forms import as_words, hermite, leading_columns, smith_in_words
-
-_TOP_BITS = 40  # of long entries, which floats can still reduce
-
-
-def _with_identity(a: Array) -> Array:
-    return np.concatenate([a, np.broadcast_to(identity(a.shape[1]), (len(a), a.shape[1], a.shape[1]))], axis=2)
+from ..._engine.eliminate import eliminate
+from ..._numbers.integers import EVERY, exact_quotients, narrowed, negative, pick
+from ..._runtime.collect import gather
+from ..._runtime.run import Run
+from ..systems import with_identity
+from .forms import hermite, in_words, leading_columns
+from .reduction import reduced_bases
 
 
 def hermite_with_transforms(a: Array, run: Run) -> tuple[Array, Array, Array]:
     """h, u and u's inverse, which takes the triangle of pivot columns of [h | u] back to those of [a | I]."""
-    (m, n), before = a.shape[1:], _with_identity(a)
-    after = hermite(before, run)
+    (m, n), before = a.shape[1:], with_identity(a)
+    after = hermite(before, run)[0]
     if not m:
         return after[:, :, :n], after[:, :, n:], after[:, :, n:]
     pivots = leading_columns(after)[:, :, None]
@@ -75,7 +68,7 @@ class _Peeled:
 def _large_smith(a: Array, run: Run) -> list[Array]:
     """Each round peels off at least the core's first row, since the first pivot of its transpose is 1."""
     n, alike = a.shape[2], defaultdict(list)
-    members = [_Peeled(whole[:, :n], whole[:, n:]) for whole in hermite(_with_identity(a), run)]
+    members = [_Peeled(whole[:, :n], whole[:, n:]) for whole in hermite(with_identity(a), run)[0]]
     for k, member in enumerate(members):
         alike[member.core.shape].append(k)
     results: dict[int, list[Array]] = {}
@@ -87,50 +80,32 @@ def _large_smith(a: Array, run: Run) -> list[Array]:
 
 
 def smith_with_transforms(a: Array, run: Run) -> Sequence[Array]:
-    parts, done = smith_in_words(a, True)
-    return parts if done.all() else gather(len(a), [(EVERY, parts), (~done, _large_smith(a[~done], run))])
+    *parts, ranks = in_words(Task(SMITH, a.shape[1], a.shape[2], whole=True), a, run)
+    failed = np.flatnonzero(ranks < 0)
+    return gather(len(a), [(EVERY, parts), (failed, _large_smith(a[failed], run))]) if len(failed) else parts
 
 
-def _reduce_in_words(rows: Array, counts: Array) -> tuple[Array, Array]:
-    (words, done), (members, height, n) = as_words(rows), rows.shape
-    words, scratch = np.array(words, order="C"), (np.empty((height, n)), np.empty(height))
-    steps = min(200 * height**2, 2**32 // (height * n))  # a bound on the time; what is left is still a basis
-    cpu.lattices.euclid.reduce_bases(words.reshape(members, -1), counts, n, *scratch, steps, done)
-    return words, done
+def integer_solutions(a: Array, b: Array, run: Run) -> Sequence[Array]:
+    """Solvability, one solution, a reduced basis of the kernel, and its length."""
+    count, m, n = a.shape
+    if m < n or not a.size:
+        return _by_hermite(a, b, run)
+    # With independent columns there is at most one rational solution, and it only has to be whole.
+    rank, minor, _, matrix = eliminate(Task(SOLVED, m, n, 1), a, b, run)
+    top, divisor = matrix[:, :n, 0], minor[:, None]
+    solvable = (top % divisor == 0).all(axis=1) & (matrix[:, n:] == 0).all(axis=(1, 2))
+    x = narrowed(exact_quotients(top, divisor) * solvable[:, None])
+    unique = solvable, x, np.zeros((count, 0, n), np.int64), np.zeros(count, np.int64)
+    if not len(rest := np.flatnonzero(rank < n)):
+        return unique
+    return gather(count, [(EVERY, unique), (rest, _by_hermite(a[rest], pick(b, rest), run))])
 
 
-def _reduce_long(rows: Array, run: Run) -> Array:
-    """Reduce the leading bits, and apply the steps that this took, for as long as the entries shrink."""
-    counts, n = np.array([len(rows) - 1]), rows.shape[1]
-    while True:
-        run.check()
-        shift = max(0, largest(rows[:-1]).bit_length() - _TOP_BITS)
-        tops = rows >> shift
-        tops[-1] >>= (excess := max(0, largest(tops[-1]).bit_length() - _TOP_BITS))
-        reduced, done = _reduce_in_words(_with_identity(tops[None]) if shift or excess else tops[None], counts)
-        if done[0] and not (shift or excess):
-            return reduced[0]
-        if not done[0]:
-            return rows
-        steps = reduced[0, :, n:].astype(object)
-        steps[-1, :-1] <<= excess
-        shorter = steps @ rows
-        if all(
-            np.sum(new * new) * 2 >= np.sum(old * old)
-            for new, old in zip(np.split(shorter, counts), np.split(rows, counts))
-        ):
-            return rows
-        rows = shorter
-
-
-def integer_solutions(a: Array, b: Array, run: Run) -> tuple[Array, Array, Array, Array]:
-    """Solvability, one solution, a reduced basis of the kernel, and its length.
-
-    In the Hermite form of the rows (a x - t b, t, x), those that start with m zeros are the solutions of a x = t b.
-    """
+def _by_hermite(a: Array, b: Array, run: Run) -> Sequence[Array]:
+    """In the Hermite form of the rows (a x - t b, t, x), those that start with m zeros solve a x = t b."""
     members, m, n = a.shape
     system = np.concatenate([np.broadcast_to(negative(b), (members, m, 1)), a], axis=2).swapaxes(1, 2)
-    h = hermite(_with_identity(system), run)
+    h = hermite(with_identity(system), run)[0]
     leading = leading_columns(h)
     nullity, least = (leading > m).sum(axis=1), (leading == m) & (h[:, :, m] == 1)
     # The kernel's rows come last. They move to the top, and the solution, or zeros, right below them.
@@ -139,12 +114,7 @@ def integer_solutions(a: Array, b: Array, run: Run) -> tuple[Array, Array, Array
     rows = np.take_along_axis(h[:, :, m + 1 :], np.minimum(places + n + 1 - nullity[:, None], n)[:, :, None], axis=1)
     rows[places >= nullity[:, None]] = 0
     rows[solvable, nullity[solvable]] = h[:, :, m + 1 :][least]
-    if height > 1:
-        reduced, done = _reduce_in_words(rows, nullity)
-        rows[done] = reduced[done]
-        for k in np.flatnonzero(~done & (nullity > 0)):
-            rows = rows.astype(object, copy=False)
-            rows[k, : nullity[k] + 1] = _reduce_long(rows[k, : nullity[k] + 1], run)
+    rows = reduced_bases(rows, nullity, run) if height > 1 else rows
     particular = rows[np.arange(members), nullity]
     rows[places >= nullity[:, None]] = 0
     return solvable, narrowed(particular), narrowed(rows[:, :-1]), nullity

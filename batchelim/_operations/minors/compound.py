@@ -1,26 +1,30 @@
 """Compound matrices: every choice of rows is a member whose maximal minors are wanted."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from batchelim._engine.eliminate import determinants
-from batchelim._engine.groups import largest_minor_bits
-from batchelim._numbers.integers import fractions, multiply
-from batchelim._numbers.thresholds import LIMITS
-from batchelim._runtime.collect import Collector
-from batchelim._runtime.jobs import Estimate, Job
-from batchelim._runtime.run import Run, require_room
-from batchelim._values.inputs import Stack, require_square
-from batchelim._values.options import Options, shown, whole_number
-from batchelim._values.subsets import Choice
 from batchelim_kernels.tasks import Array
 
-from . import maximal as _maximal
+from ..._engine.eliminate import determinants
+from ..._engine.groups import largest_minor_bits
+from ..._numbers.errors import require_room, shown, whole_number
+from ..._numbers.integers import fractions, multiply
+from ..._numbers.rings import Ring
+from ..._numbers.thresholds import cutoffs
+from ..._runtime.collect import Collector
+from ..._runtime.jobs import Estimate, Job
+from ..._runtime.run import Run
+from ..._values.options import Method
+from ..._values.stacks import Stack, require_square
+from ..._values.subsets import Choice
+from . import maximal
+
+Indices = Iterable[int] | None
 
 
-def choices(a: Stack, k: Any, with_rows: Any, with_columns: Any) -> tuple[Choice, Choice]:
+def choices(a: Stack, k: object, with_rows: Indices, with_columns: Indices) -> tuple[Choice, Choice]:
     k = whole_number("k", k, 0)
     if k > min(a.rows, a.columns):
         raise ValueError(
@@ -43,7 +47,7 @@ def blocks(rows: Choice, columns: Choice, limit: int) -> Iterator[tuple[Choice, 
 def _determinants(a: Array, rows: Array, columns: Array, run: Run) -> Array:
     """(members, pairs), a determinant for each pair of subsets."""
     k = rows.shape[1]
-    step = max(1, min(run.memory // 4, LIMITS.chunk_bytes) // (8 * max(1, len(a) * k * k)))
+    step = max(1, min(run.memory // 4, cutoffs().chunk_bytes) // (8 * max(1, len(a) * k * k)))
     parts = []
     for start in range(0, len(rows), step):
         run.check()
@@ -53,15 +57,18 @@ def _determinants(a: Array, rows: Array, columns: Array, run: Run) -> Array:
 
 
 def _shares_work(rows: Choice, columns: Choice, run: Run) -> bool:
-    return max(rows.total, columns.total) > 1 and not run.tiny and run.options.method in ("auto", "modular")
+    return max(rows.total, columns.total) > 1 and not run.tiny and run.options.method in (Method.AUTO, Method.MODULAR)
+
+
+def _all_pairs(rows: Choice, columns: Choice) -> tuple[Array, Array]:
+    return np.repeat(rows.listed(), columns.total, axis=0), np.tile(columns.listed(), (rows.total, 1))
 
 
 def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
     """(members, row subsets, column subsets)."""
     shape = len(a), rows.total, columns.total
     if not _shares_work(rows, columns, run) or not len(a):
-        pairs = np.repeat(rows.listed(), shape[2], axis=0), np.tile(columns.listed(), (shape[1], 1))
-        return _determinants(a, *pairs, run).reshape(shape)
+        return _determinants(a, *_all_pairs(rows, columns), run).reshape(shape)
     if rows.total > columns.total:
         return _block(a.swapaxes(1, 2), columns, rows, run).swapaxes(1, 2)
     if columns.required or len(columns.free) < a.shape[2]:
@@ -73,16 +80,14 @@ def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
     step, parts = max(1, run.memory // 8 // size), []
     for start in range(0, len(subsets), step):
         picked = a[:, subsets[start : start + step]]
-        found = _maximal.maximal_minors(picked.reshape(-1, *picked.shape[2:]), len(columns.required), run)
+        found = maximal.maximal_minors(picked.reshape(-1, *picked.shape[2:]), len(columns.required), run)
         parts.append(found.reshape(len(a), -1, shape[2]))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
-def value_bytes(a: Array, k: int, modulus: int | None) -> int:
+def value_bytes(a: Array, k: int, ring: Ring) -> int:
     """Room for the longest minor of these members."""
-    bits = float((modulus or 0).bit_length())
-    if modulus is None and a.size and k:
-        bits = largest_minor_bits(a, k)
+    bits = largest_minor_bits(a, k) if a.size and k and not ring.finite else ring.characteristic.bit_length()
     return 8 if bits <= 63 else 40 + int(bits / 7.5)
 
 
@@ -94,36 +99,46 @@ class MinorsJob(Job):
     def __init__(self, a: Stack, rows: Choice, columns: Choice, flat: bool = False) -> None:
         self.operands, self.rows, self.columns, self.flat = (a,), rows, columns, flat
         self.k, self.total = _order(rows), rows.total * columns.total
+        self.work = self.total * (self.k + 2) ** 3
         self._require_room(8)
 
     def _require_room(self, each: int) -> None:
         count = self.operands[0].count * self.total
         require_room(count, "minors", count * each, "; iter_minors gives them in blocks")
 
-    def is_tiny(self, options: Options) -> bool:
-        work = self.operands[0].count * self.total * (self.k + 2) ** 3
-        return work <= LIMITS.python_work and options.method in ("auto", "bareiss") and not options.on_gpu
+    def _few(self, a: Array, run: Run) -> bool:
+        """Too few for shared work to repay its set-up."""
+        return len(a) * self.total * self.k**3 <= cutoffs().scalar_work // 2 >= self.total and not run.options.on_gpu
+
+    def _subsets(self, rows: Choice, columns: Choice) -> tuple[Array, Array]:
+        return _all_pairs(rows, columns)
+
+    @cached_property
+    def _places(self) -> Array:
+        """Where in a member the entries of every submatrix lie."""
+        rows, columns = self._subsets(self.rows, self.columns)
+        return rows[:, :, None] * self.operands[0].columns + columns[:, None, :]
 
     def _limit(self, a: Array, run: Run) -> int:
         """Minors of each member in one block."""
-        if run.tiny or self.total <= 64 or (len(a) > 1 and self.total <= LIMITS.minors_block // 16):
+        if run.tiny or self.total <= 64 or (len(a) > 1 and self.total <= cutoffs().minors_block // 16):
             return self.total
-        each = 4 * value_bytes(a, self.k, run.options.modulus) + 64
-        return max(64, min(run.memory // run.threads // each, LIMITS.minors_block // (4 if run.threads > 1 else 1)))
+        each = 4 * value_bytes(a, self.k, run.ring) + 64
+        return max(64, min(run.memory // run.threads // each, cutoffs().minors_block // (4 if run.threads > 1 else 1)))
 
     def _one_by_one(self, members: int, run: Run, memory: int) -> Estimate:
         return Estimate(members, run.options.method, "determinants", (), self.total * (self.k + 2) ** 3 * 1e-9, memory)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         a, (short, long) = chunks[0], sorted([self.rows, self.columns], key=lambda choice: choice.total)
-        memory = min(self.total, LIMITS.minors_block) * 48
-        if not _shares_work(self.rows, self.columns, run) or not len(a):
+        memory = min(self.total, cutoffs().minors_block) * 48
+        if not _shares_work(self.rows, self.columns, run) or not len(a) or self._few(a, run):
             yield self._one_by_one(len(a), run, memory)
             return
-        shape = _maximal.Shape(self.k, len(long.required) + len(long.free), len(long.required))
-        task, terms = _maximal.choose_reduction(shape)
+        shape = maximal.Shape(self.k, len(long.required) + len(long.free), len(long.required))
+        task, terms = maximal.choose_reduction(shape)
         kernel = "expansion" if task is None else "schur-expansion" if task.extra else "kernel-expansion"
-        for group, route in _maximal.routes(shape, a if long is self.columns else a.swapaxes(1, 2), run):
+        for group, route in maximal.routes(shape, a if long is self.columns else a.swapaxes(1, 2), run):
             seconds = short.total * terms * 1e-9 * max(1, len(route.moduli))
             yield Estimate(
                 len(group.a), "modular" if route.moduli else "exact", kernel, route.moduli, seconds, memory, memory
@@ -133,8 +148,11 @@ class MinorsJob(Job):
         return _block(a, rows, columns, run)
 
     def _values(self, a: Array, run: Run) -> Array:
-        if self.total > LIMITS.minors_block:
-            self._require_room(value_bytes(a, self.k, run.options.modulus))
+        if self._few(a, run):
+            picked = a.reshape(len(a), a.shape[1] * a.shape[2]).take(self._places, axis=1)
+            return determinants(picked.reshape(len(a) * self.total, self.k, self.k), run)
+        if self.total > cutoffs().minors_block:
+            self._require_room(value_bytes(a, self.k, run.ring))
         parts, start = [], 0
         for rows, columns in blocks(self.rows, self.columns, self._limit(a, run)):
             parts.append((slice(start, start := start + rows.total * columns.total), rows, columns))
@@ -159,7 +177,7 @@ class MinorsJob(Job):
 class PrincipalJob(MinorsJob):
     """Principal minors share too few smaller minors to expand, so each is a determinant."""
 
-    def __init__(self, a: Stack, k: Any, with_rows: Any, with_columns: Any) -> None:
+    def __init__(self, a: Stack, k: object, with_rows: Indices, with_columns: Indices) -> None:
         require_square(a, "principal_minors")
         rows, columns = choices(a, k, with_rows, with_columns)
         both = Choice.of(a.rows, _order(rows), {*rows.required, *columns.required}, "with_rows and with_columns")
@@ -169,5 +187,7 @@ class PrincipalJob(MinorsJob):
         yield self._one_by_one(len(chunks[0]), run, 24 * self.total)
 
     def _block(self, a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
-        subsets = rows.listed()
-        return _determinants(a, subsets, subsets, run)
+        return _determinants(a, *self._subsets(rows, columns), run)
+
+    def _subsets(self, rows: Choice, columns: Choice) -> tuple[Array, Array]:
+        return (subsets := rows.listed()), subsets

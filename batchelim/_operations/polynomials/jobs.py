@@ -2,44 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from batchelim._engine.eliminate import determinants
-from batchelim._engine.groups import EVERY
-from batchelim._engine.products import matmul
-from batchelim._numbers.integers import fractions, narrowed
-from batchelim._runtime.collect import gather
-from batchelim._runtime.jobs import Estimate, Job
-from batchelim._runtime.run import Run, require_room
-from batchelim._values.inputs import Ragged, Stack, as_array, require_square
-from batchelim._values.options import Options, require_field
-from batchelim._values.resident import on_host
 from batchelim_kernels.tasks import Array
 
-from ..minors.compound import MinorsJob, choices
-from ..systems import AdjugateJob, broadcast_system
-from .dense import degree_bounds, minors_of, primes_of
+from ..._engine.eliminate import determinants
+from ..._engine.products import matmul
+from ..._numbers.errors import require_room
+from ..._numbers.integers import EVERY, Members, fractions, narrowed
+from ..._numbers.rings import Ring
+from ..._runtime.collect import gather
+from ..._runtime.jobs import Estimate, Job
+from ..._runtime.run import Run
+from ..._values.options import Method
+from ..._values.stacks import Stack, broadcast_system, require_square
+from ..minors.compound import Indices, MinorsJob, choices
+from ..systems import adjugates
+from .dense import degree_bounds, minors_of, prefers_substitution, primes_of
 from .profile import pivot_columns
-
-
-def operand(value: Any, name: str, variables: int, options: Options, may_be_vector: bool = False) -> Stack | Ragged:
-    """A stack whose `lengths` are the sizes of the degree axes."""
-    converted = as_array(value, name, options.modulus, member_axes=2 + variables)
-    parts = converted if isinstance(converted, list) else [converted]
-    stacks = []
-    for array, rational in parts:
-        array = on_host(array)
-        vector = may_be_vector and array.ndim == 1 + variables
-        array = array[:, None] if vector else array
-        if array.ndim < 2 + variables or 0 in array.shape[-variables:]:
-            raise ValueError(
-                f"{name} must be (..., m, n) and then {variables} nonempty axes of degrees, not {array.shape}"
-            )
-        flat = array.reshape(*array.shape[: -variables - 1], math.prod(array.shape[-variables - 1 :]))
-        stacks.append(Stack(flat, rational, vector, array.shape[-variables:]))
-    return Ragged.of(stacks) if isinstance(converted, list) else stacks[0]
 
 
 def _matrices(stack: Stack) -> Stack:
@@ -70,18 +51,17 @@ class _PolynomialJob(Job):
             "; for sparse entries pass SymPy or python-flint polynomials",
         )
 
-    def is_tiny(self, options: Options) -> bool:
-        return False
-
     def unflattened(self, chunk: Array, k: int = 0) -> Array:
         stack = self.operands[k]
         return chunk.reshape(len(chunk), stack.rows, _matrices(stack).columns, *stack.lengths)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         c = self.unflattened(chunks[0])
-        primes = primes_of(c, self._order, max(degree_bounds(c, self._order)), run)[0]
+        primes = primes_of(c, self._order, max(degrees := degree_bounds(c, self._order)), run)[0]
+        substitutes = not self.counts and prefers_substitution(c, self._order, degrees, len(primes), run)
+        kernel = "substitution" if substitutes else "interpolation"
         seconds = len(primes) * self._values * (5e-9 + self._order * 3e-11)
-        yield Estimate(len(c), "modular", "interpolation", primes, seconds, self._values * (40 + 4 * len(primes)))
+        yield Estimate(len(c), Method.MODULAR, kernel, primes, seconds, self._values * (40 + 4 * len(primes)))
 
     def finished(self, values: Array, denominators: Array | None = None) -> Array:
         values = _padded(values, self._lengths)
@@ -90,40 +70,30 @@ class _PolynomialJob(Job):
         return fractions(values, denominators[(..., *[None] * (values.ndim - denominators.ndim))])
 
 
-def _adjugates(a: Array, run: Run) -> Array:
-    return AdjugateJob(run.options, Stack(a)).compute(run, a)[0]
-
-
-def _minors_of(c: Array, order: int, function: Any, run: Run) -> Array:
-    if c.size:
-        return minors_of(c, order, function, run)
-    return function(np.zeros(c.shape[:3], np.int64), run)[(..., *[None] * (c.ndim - 3))]
-
-
 class DetJob(_PolynomialJob):
-    def __init__(self, options: Options, c: Stack) -> None:
+    def __init__(self, ring: Ring, c: Stack) -> None:
         require_square(_matrices(c), "det")
         super().__init__(c.rows, 1, c)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        values = _minors_of(self.unflattened(chunks[0]), self._order, determinants, run)
+        values = minors_of(self.unflattened(chunks[0]), self._order, determinants, run)
         return [self.finished(values, chunks[1].prod(axis=1) if len(chunks) > 1 else None)]
 
 
 class AdjugatesJob(_PolynomialJob):
-    def __init__(self, options: Options, c: Stack) -> None:
+    def __init__(self, ring: Ring, c: Stack) -> None:
         require_square(_matrices(c), "adjugate")
         super().__init__(max(0, c.rows - 1), c.rows**2, c)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        values = _minors_of(self.unflattened(chunks[0]), self._order, _adjugates, run)
+        values = minors_of(self.unflattened(chunks[0]), self._order, adjugates, run)
         return [
             self.finished(values, (chunks[1].prod(axis=1)[:, None] // chunks[1])[:, None] if len(chunks) > 1 else None)
         ]
 
 
 class PolynomialMinorsJob(_PolynomialJob):
-    def __init__(self, k: Any, with_rows: Any, with_columns: Any, options: Options, c: Stack) -> None:
+    def __init__(self, k: int, with_rows: Indices, with_columns: Indices, ring: Ring, c: Stack) -> None:
         self._choices = choices(_matrices(c), k, with_rows, with_columns)
         super().__init__(int(k), self._choices[0].total * self._choices[1].total, c)
 
@@ -131,7 +101,7 @@ class PolynomialMinorsJob(_PolynomialJob):
         def minors(a: Array, field: Run) -> Array:
             return MinorsJob(Stack(a), *self._choices).compute(field, a)[0]
 
-        values = _minors_of(self.unflattened(chunks[0]), self._order, minors, run)
+        values = minors_of(self.unflattened(chunks[0]), self._order, minors, run)
         return [
             self.finished(values, chunks[1][:, self._choices[0].listed()].prod(axis=2) if len(chunks) > 1 else None)
         ]
@@ -142,8 +112,9 @@ def _ranks(c: Array, run: Run) -> Array:
 
 
 class RankJob(_PolynomialJob):
-    def __init__(self, options: Options, c: Stack) -> None:
-        require_field(options, "rank")
+    counts = True
+
+    def __init__(self, ring: Ring, c: Stack) -> None:
         super().__init__(min(c.rows, _matrices(c).columns), 0, c)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
@@ -154,14 +125,13 @@ def _cramer(system: Array, run: Run) -> Array:
     """For square [a | b]: adj(a) b, and below it a row that holds det(a)."""
     a, b = system[:, :, : system.shape[1]], system[:, :, system.shape[1] :]
     last = np.repeat(determinants(a, run)[:, None, None], b.shape[2], axis=2)
-    return np.concatenate([matmul(_adjugates(a, run), b, run), last], axis=1)
+    return np.concatenate([matmul(adjugates(a, run), b, run), last], axis=1)
 
 
 class SolveJob(_PolynomialJob):
     """Cramer's rule on the first independent rows and columns."""
 
-    def __init__(self, options: Options, a: Stack, b: Stack) -> None:
-        require_field(options, "solve")
+    def __init__(self, ring: Ring, a: Stack, b: Stack) -> None:
         leading = broadcast_system(_matrices(a), _matrices(b))[0].leading
         n, extra = _matrices(a).columns, _matrices(b).columns
         super().__init__(min(a.rows, n), (n + 1) * extra, a.broadcast(leading), b.broadcast(leading))
@@ -175,14 +145,16 @@ class SolveJob(_PolynomialJob):
         rank, trailing = (pivots < n).sum(axis=1), [None] * len(self._lengths)
         solvable, short = np.ones(count, bool), rank < a.shape[1]
         solvable[short] = _ranks(system[short], run) == rank[short]
-        pieces: list[Any] = [(EVERY, [np.zeros((count, n + 1, b.shape[2], *self._lengths), np.int64)])]
+        pieces: list[tuple[Members, list[Array]]] = [
+            (EVERY, [np.zeros((count, n + 1, b.shape[2], *self._lengths), np.int64)])
+        ]
         for r in np.unique(rank[solvable]).tolist():
             members = np.flatnonzero(solvable & (rank == r))
             columns = np.column_stack([pivots[members, :r], np.tile(np.arange(n, system.shape[2]), (len(members), 1))])
             chosen = np.take_along_axis(system[members], columns[(slice(None), None, ..., *trailing)], axis=2)
             rows = pivot_columns(chosen[:, :, :r].swapaxes(1, 2), run)
             values = self.finished(
-                _minors_of(np.take_along_axis(chosen, rows[(..., None, *trailing)], axis=1), r, _cramer, run)
+                minors_of(np.take_along_axis(chosen, rows[(..., None, *trailing)], axis=1), r, _cramer, run)
             )
             placed = np.zeros((len(members), n + 1, *values.shape[2:]), values.dtype)
             placed[np.arange(len(members))[:, None], columns[:, : r + 1]] = values

@@ -10,22 +10,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from batchelim._api.linalg import rank
-from batchelim._engine.eliminate import eliminate, no_columns
-from batchelim._engine.products import matmul
-from batchelim._numbers.integers import balanced
-from batchelim._numbers.primes import primes_for
-from batchelim._runtime.run import Run
 from batchelim_kernels.tasks import SOLVED, Array, Task
 
-from ..elimination import pivots_of
+from ..._engine.eliminate import eliminate
+from ..._engine.groups import no_columns
+from ..._engine.products import matmul
+from ..._numbers.integers import balanced
+from ..._numbers.primes import primes_for
+from ..._numbers.rings import Residues
+from ..._runtime.run import Run
+from ..elimination import pivots_of, ranks
 from .dense import coefficient_bits, degree_bounds, evaluated, prime_limit, primes_above
 
 
 def _pivots(a: Array, run: Run) -> Array:
     """Padded with the number of columns, so that a lower rank sorts later."""
     task = Task(SOLVED, a.shape[1], a.shape[2], monic=True)
-    pivots = pivots_of(eliminate(task, a, no_columns(task), run))
+    pivots = pivots_of(eliminate(task, a, no_columns(task.rows), run), run)
     return np.where(pivots < 0, task.columns, pivots)
 
 
@@ -60,14 +61,14 @@ def _extension_points(p: int, degree: int) -> Array:
         frobenius, irreducible = companions, np.ones(len(numbers), bool)
         for _ in range(e // 2):  # a factor of degree k would divide x^(p^k) - x
             frobenius = _power(frobenius, p, p)
-            irreducible &= rank(frobenius - companions, modulus=p, threads=1) == e
+            irreducible &= ranks(frobenius - companions, Residues(p)) == e
         found = np.concatenate([found, companions[irreducible]])
     return found[: degree // e + 1]
 
 
 def _in_extensions(c: Array, degrees: tuple[int, ...], run: Run) -> Iterator[Array]:
     """For a field with too few points: Kronecker's substitution, then points of an extension, written as blocks."""
-    (count, m, n), p = c.shape[:3], run.options.modulus or 0
+    (count, m, n), p = c.shape[:3], run.ring.characteristic
     strides = np.cumprod([1, *(d + 1 for d in degrees)])
     exponents = np.indices(c.shape[3:]).reshape(len(degrees), -1).T @ strides[:-1]
     points = _extension_points(p, int(strides[-1]) - 1)
@@ -82,28 +83,29 @@ def _in_extensions(c: Array, degrees: tuple[int, ...], run: Run) -> Iterator[Arr
 
 
 def _images(c: Array, run: Run) -> Iterator[Array]:
-    order, modulus = min(c.shape[1:3]), run.options.modulus
-    degrees = degree_bounds(c, order)
-    if modulus is not None and modulus <= max(degrees):
+    degrees = degree_bounds(c, order := min(c.shape[1:3]))
+    if 0 < run.ring.characteristic <= max(degrees):
         yield from _in_extensions(c, degrees, run)
         return
-    for p in [modulus] if modulus else primes_above(max(degrees), coefficient_bits(c, order), prime_limit(c, run)):
+    for p in run.ring.moduli or primes_above(max(degrees), coefficient_bits(c, order), prime_limit(c, run)):
         run.check()
-        yield _pivots(evaluated(c, degrees, run.over(p)), run.over(p)).reshape(-1, len(c), order)
+        yield _pivots(evaluated(c, degrees, run.over(Residues(p))), run.over(Residues(p))).reshape(-1, len(c), order)
 
 
 def pivot_columns(c: Array, run: Run, rank_only: bool = False) -> Array:
     """(members, min(m, n)), padded with n. With `rank_only`, only the number of pivots is proved."""
-    (count, m, n), modulus = c.shape[:3], run.options.modulus
+    count, m, n = c.shape[:3]
     if not c.size:
         return np.full((count, min(m, n)), n)
-    c, p = c if modulus is None else balanced(c, modulus), modulus or primes_for(0, prime_limit(c, run))[0]
+    c, p = run.ring.balanced(c), run.ring.characteristic or primes_for(0, prime_limit(c, run))[0]
     # One point settles most members.
     weights = [
         math.prod(pow(7919 + 104 * v, k, p) for v, k in enumerate(index)) % p for index in np.ndindex(c.shape[3:])
     ]
-    values = matmul(c.reshape(1, count * m * n, -1), balanced(np.array(weights, object), p)[None, :, None], run.over(p))
-    best = _pivots(values.reshape(count, m, n), run.over(p))
+    values = matmul(
+        c.reshape(1, count * m * n, -1), balanced(np.array(weights, object), p)[None, :, None], run.over(Residues(p))
+    )
+    best = _pivots(values.reshape(count, m, n), run.over(Residues(p)))
     doubtful = np.flatnonzero(best[:, -1] == n if rank_only else best[:, -1] != min(m, n) - 1)
     for candidates in _images(c[doubtful], run) if len(doubtful) else ():
         best[doubtful] = _earliest(np.concatenate([best[doubtful][None], candidates]))

@@ -3,37 +3,35 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 import batchelim_ref as reference
-from batchelim._api.linalg import rank as integer_rank
-from batchelim._numbers.thresholds import LIMITS
-from batchelim._runtime.run import Run, require_room
-from batchelim._values.polynomials import Polynomial, Ring, fraction_of
 from batchelim_kernels.tasks import Array
 
+from ..._numbers.errors import require_room
+from ..._numbers.thresholds import cutoffs
+from ..._runtime.run import Run
+from ..._values.polynomials import Polynomial, Polynomials, fraction_of, objects
+from ..elimination import ranks
 
-def objects(values: Any, shape: tuple[int, ...]) -> Array:
-    """NumPy would take polynomials for sequences."""
-    return np.fromiter(values, object, math.prod(shape)).reshape(shape)
+Rows = list[list[Polynomial]]
 
 
-def entry_lengths(stacks: list[Array], ring: Ring) -> tuple[int, ...]:
+def entry_lengths(stacks: list[Array], ring: Polynomials) -> tuple[int, ...]:
     degrees = [x.degrees() for stack in stacks for x in stack.flat]
     return tuple(max(0, int(max(column))) + 1 for column in zip(*degrees)) or (1,) * ring.variables
 
 
-def prefers_dense(stacks: list[Array], order: int, ring: Ring) -> bool:
+def prefers_dense(stacks: list[Array], order: int, ring: Polynomials) -> bool:
     """Interpolation pays for every possible coefficient; sparse arithmetic only for the terms that can arise."""
     points = math.prod(order * (length - 1) + 1 for length in entry_lengths(stacks, ring))
     rows = sorted((max(1, sum(map(len, row))) for row in stacks[0][0]), reverse=True) if len(stacks[0]) else []
-    small = len(stacks[0]) * order**3 < LIMITS.dense_polynomial_work
-    return not small and points <= min(LIMITS.dense_polynomial_points, 4 * math.prod(rows[:order]))
+    small = len(stacks[0]) * order**3 < cutoffs().dense_polynomial_work
+    return not small and points <= min(cutoffs().dense_polynomial_points, 4 * math.prod(rows[:order]))
 
 
-def to_dense(stack: Array, lengths: tuple[int, ...], ring: Ring) -> Array:
+def to_dense(stack: Array, lengths: tuple[int, ...], ring: Polynomials) -> Array:
     dense = np.zeros((*stack.shape, *lengths), object)
     for index, x in np.ndenumerate(stack):
         for key, value in ring.terms(x):
@@ -41,7 +39,7 @@ def to_dense(stack: Array, lengths: tuple[int, ...], ring: Ring) -> Array:
     return dense
 
 
-def from_dense(dense: Array, ring: Ring) -> Array:
+def from_dense(dense: Array, ring: Polynomials) -> Array:
     def polynomial(c: Array) -> Polynomial:
         return ring.from_terms(zip(map(tuple, np.argwhere(c).tolist()), c[c != 0].tolist()))
 
@@ -49,18 +47,18 @@ def from_dense(dense: Array, ring: Ring) -> Array:
     return objects((polynomial(dense[index]) for index in np.ndindex(shape)), shape)
 
 
-def _require_terms(terms: int, ring: Ring) -> None:
+def _require_terms(terms: int, ring: Polynomials) -> None:
     require_room(terms, "terms", terms * 4 * (16 + ring.variables))
 
 
-def _refuse_generic(rows: Any, ring: Ring) -> None:
+def _refuse_generic(rows: Rows, ring: Polynomials) -> None:
     """Nothing cancels among entries with no variable in common, so the number of terms is known beforehand."""
     used = [[k for k, d in enumerate(x.degrees()) if d > 0] for row in rows for x in row]
     if all(used) and len({k for ks in used for k in ks}) == sum(map(len, used)):
         _require_terms(math.perm(len(rows[0]), len(rows)), ring)
 
 
-def maximal_minors(rows: Any, ring: Ring, run: Run) -> dict[int, Polynomial]:
+def maximal_minors(rows: Rows, ring: Polynomials, run: Run) -> dict[int, Polynomial]:
     """The nonzero maximal minors of a wide matrix, by their columns as bits. Expansion makes no long product."""
     if len(rows) > 8:
         _refuse_generic(rows, ring)
@@ -79,18 +77,18 @@ def maximal_minors(rows: Any, ring: Ring, run: Run) -> dict[int, Polynomial]:
     return level
 
 
-def _expands(rows: Any, ring: Ring) -> bool:
+def _expands(rows: Rows, ring: Polynomials) -> bool:
     """Expansion visits up to 2^n subsets, which only pays while entries have many variables."""
-    return len(rows) <= LIMITS.expansion_steps or ring.variables >= len(rows) ** 2 // 2
+    return len(rows) <= cutoffs().expansion_steps or ring.variables >= len(rows) ** 2 // 2
 
 
-def det(rows: Any, ring: Ring, run: Run) -> Polynomial:
+def det(rows: Rows, ring: Polynomials, run: Run) -> Polynomial:
     if not _expands(rows, ring):
         return reference.det(rows, ring.domain)
     return next(iter(maximal_minors(rows, ring, run).values()), ring.domain.zero)
 
 
-def minors(rows: Any, row_subsets: Array, column_subsets: Array, ring: Ring, run: Run) -> Iterator[Polynomial]:
+def minors(rows: Rows, row_subsets: Array, column_subsets: Array, ring: Polynomials, run: Run) -> Iterator[Polynomial]:
     everything = len(column_subsets) == math.comb(len(rows[0]) if rows else 0, row_subsets.shape[1])
     for subset in row_subsets.tolist():
         chosen = [rows[i] for i in subset]
@@ -109,24 +107,24 @@ def minors(rows: Any, row_subsets: Array, column_subsets: Array, ring: Ring, run
             )
 
 
-def adjugate(rows: Any, ring: Ring, run: Run) -> list[Polynomial]:
+def adjugate(rows: Rows, ring: Polynomials, run: Run) -> list[Polynomial]:
     n = len(rows)
     subsets = np.array(list(combinations(range(n), max(0, n - 1)))[::-1], np.int64)
     cofactors = list(minors(rows, subsets, subsets, ring, run)) if n else []
     return [-cofactors[j * n + i] if (i + j) % 2 else cofactors[j * n + i] for i in range(n) for j in range(n)]
 
 
-def rank(rows: Any, ring: Ring) -> int:
+def rank(rows: Rows, ring: Polynomials) -> int:
     """A point with full rank proves it; only the other matrices are eliminated."""
     point = np.random.default_rng(0).integers(1, 1000, ring.variables).tolist()
     if rows and rows[0] and max(x.total_degree() for row in rows for x in row) < 1000:
-        found = integer_rank([[fraction_of(x(*point)) for x in row] for row in rows], modulus=ring.field, threads=1)
+        found = int(ranks(np.array([[[fraction_of(x(*point)) for x in row] for row in rows]], object), ring.base)[0])
         if found == min(len(rows), len(rows[0])):
             return found
     return reference.rank(rows, ring.domain)
 
 
-def lowest_terms(numerators: list[Polynomial], denominator: Polynomial, ring: Ring) -> list[Polynomial]:
+def cancelled(numerators: list[Polynomial], denominator: Polynomial, ring: Polynomials) -> list[Polynomial]:
     """The numerators and then the denominator: monic modulo a prime, else all integral with no common factor."""
     common = denominator
     for x in numerators:

@@ -1,1 +1,5 @@
-"""Kernels for NVIDIA GPUs. Importing a module here imports Numba's CUDA target, so callers import them late."""
+"""Kernels for NVIDIA GPUs. Callers reach the modules as attributes, which imports Numba's CUDA target."""
+
+from ..lazy import modules_of
+
+__getattr__ = modules_of(__name__)

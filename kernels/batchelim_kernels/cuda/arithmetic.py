@@ -10,7 +10,7 @@ import numpy as np
 
 from .target import device
 
-Ring = tuple[Any, Any, Any]
+Modulus = tuple[Any, Any, Any]
 u32, u64, i64 = np.uint32, np.uint64, np.int64
 
 
@@ -19,7 +19,7 @@ def montgomery_ring(p: int) -> tuple[int, int, int]:
 
 
 @device
-def _redc(ring: Ring, total: Any) -> Any:
+def _redc(ring: Modulus, total: Any) -> Any:
     """total / 2^32 modulo an odd p below 2^31, for total below p 2^32 (P. L. Montgomery, 1985)."""
     p = u32(ring[0])
     multiple = u32(u64(u32(total)) * u64(u32(ring[1])))
@@ -28,22 +28,22 @@ def _redc(ring: Ring, total: Any) -> Any:
 
 
 @device
-def _montgomery_times(ring: Ring, x: Any, y: Any) -> Any:
+def _montgomery_times(ring: Modulus, x: Any, y: Any) -> Any:
     return _redc(ring, u64(u32(x)) * u64(u32(y)))
 
 
 @device
-def _montgomery_cross(ring: Ring, a: Any, x: Any, b: Any, y: Any) -> Any:
+def _montgomery_cross(ring: Modulus, a: Any, x: Any, b: Any, y: Any) -> Any:
     return _redc(ring, u64(u32(a)) * u64(u32(x)) + u64(u32(u32(ring[0]) - u32(b))) * u64(u32(y)))
 
 
 @device
-def _montgomery_admit(ring: Ring, x: Any) -> Any:
+def _montgomery_admit(ring: Modulus, x: Any) -> Any:
     return _montgomery_times(ring, x, ring[2])
 
 
 @device
-def _montgomery_export(ring: Ring, x: Any) -> Any:
+def _montgomery_export(ring: Modulus, x: Any) -> Any:
     return _redc(ring, u64(u32(x)))
 
 
@@ -57,7 +57,7 @@ def high_product(x: Any, y: Any) -> Any:
 
 
 @device
-def multiply_add_modulo(ring: Ring, x: Any, y: Any, z: Any) -> Any:
+def multiply_add_modulo(ring: Modulus, x: Any, y: Any, z: Any) -> Any:
     """(x y + z) modulo any word, for x below it (N. Moeller and T. Granlund, 2011)."""
     modulus, shift, reciprocal = ring
     low = x * y + z
@@ -72,28 +72,28 @@ def multiply_add_modulo(ring: Ring, x: Any, y: Any, z: Any) -> Any:
 
 
 @device
-def _word_times(ring: Ring, x: Any, y: Any) -> Any:
+def _word_times(ring: Modulus, x: Any, y: Any) -> Any:
     return multiply_add_modulo(ring, u64(x), u64(y), u64(0))
 
 
 @device
-def _word_cross(ring: Ring, a: Any, x: Any, b: Any, y: Any) -> Any:
+def _word_cross(ring: Modulus, a: Any, x: Any, b: Any, y: Any) -> Any:
     return multiply_add_modulo(ring, u64(y), ring[0] - u64(b), _word_times(ring, a, x))
 
 
 @device
-def _word_admit(ring: Ring, x: Any) -> Any:
+def _word_admit(ring: Modulus, x: Any) -> Any:
     size = multiply_add_modulo(ring, u64(0), u64(0), u64(0) - u64(i64(x)) if x < 0 else u64(i64(x)))
     return ring[0] - size if x < 0 and size != u64(0) else size
 
 
 @device
-def _word_export(ring: Ring, x: Any) -> Any:
+def _word_export(ring: Modulus, x: Any) -> Any:
     return i64(u64(x))
 
 
 @device
-def exact_divisor(value: Any) -> Ring:
+def exact_divisor(value: Any) -> Modulus:
     """What `_exact_cross` divides by: a nonzero int64's power of 2, and the inverse of its odd part modulo 2^64."""
     odd, shift = i64(value), u64(0)
     while odd & i64(1) == 0:
@@ -110,7 +110,7 @@ def _signed_high(x: Any, y: Any) -> Any:
 
 
 @device
-def _exact_cross(ring: Ring, a: Any, x: Any, b: Any, y: Any) -> Any:
+def _exact_cross(ring: Modulus, a: Any, x: Any, b: Any, y: Any) -> Any:
     """(a x - b y) over the ring's divisor, when that is an int64 (T. Jebelean's exact division, 1993)."""
     first, second = u64(i64(a)) * u64(i64(x)), u64(i64(b)) * u64(i64(y))
     low = first - second
@@ -121,16 +121,16 @@ def _exact_cross(ring: Ring, a: Any, x: Any, b: Any, y: Any) -> Any:
 
 
 @device
-def _exact_times(ring: Ring, x: Any, y: Any) -> Any:
+def _exact_times(ring: Modulus, x: Any, y: Any) -> Any:
     return i64(x) * i64(y)
 
 
 @device
-def _unchanged(ring: Ring, x: Any) -> Any:
+def _unchanged(ring: Modulus, x: Any) -> Any:
     return i64(x)
 
 
-class Arithmetic(NamedTuple):
+class Operations(NamedTuple):
     name: str
     source: Any  # the dtype that kernels read and write
     value: Any  # the dtype that they work in
@@ -141,9 +141,9 @@ class Arithmetic(NamedTuple):
     invert: Any
 
 
-def _field(name: str, source: Any, value: Any, admit: Any, export: Any, times: Any, cross: Any) -> Arithmetic:
+def _field(name: str, source: Any, value: Any, admit: Any, export: Any, times: Any, cross: Any) -> Operations:
     @device
-    def invert(ring: Ring, x: Any) -> Any:
+    def invert(ring: Modulus, x: Any) -> Any:
         result, square, exponent = admit(ring, source(1)), value(x), ring[0] - u64(2)
         while exponent != u64(0):
             if exponent & u64(1):
@@ -151,12 +151,12 @@ def _field(name: str, source: Any, value: Any, admit: Any, export: Any, times: A
             square, exponent = times(ring, square, square), exponent >> u64(1)
         return result
 
-    return Arithmetic(name, source, value, admit, export, times, cross, invert)
+    return Operations(name, source, value, admit, export, times, cross, invert)
 
 
 MONTGOMERY = _field(
     "montgomery", np.int32, u32, _montgomery_admit, _montgomery_export, _montgomery_times, _montgomery_cross
 )
 WORD = _field("word", i64, u64, _word_admit, _word_export, _word_times, _word_cross)
-EXACT = Arithmetic("exact", i64, i64, _unchanged, _unchanged, _exact_times, _exact_cross, _unchanged)
+EXACT = Operations("exact", i64, i64, _unchanged, _unchanged, _exact_times, _exact_cross, _unchanged)
 ARITHMETICS = {arithmetic.name: arithmetic for arithmetic in (MONTGOMERY, WORD, EXACT)}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..howell import ported
-from ..tasks import Array
+from ..tasks import DeviceArray
 from .arithmetic import WORD, multiply_add_modulo
 from .elementwise import item
 from .target import device, launchable
@@ -33,7 +33,15 @@ _SIGNATURE = "uint64[::1], int64[:, :, ::1], int64, uint64[:, ::1], int64[:, ::1
 
 @launchable("solve-composite", _SIGNATURE + ", int64, int64[:, ::1]", TEAM)
 def solve(
-    ring: Array, ab: Array, n: int, w: Array, rows: Array, x: Array, kernel: Array, room: int, facts: Array
+    ring: DeviceArray,
+    ab: DeviceArray,
+    n: int,
+    w: DeviceArray,
+    rows: DeviceArray,
+    x: DeviceArray,
+    kernel: DeviceArray,
+    room: int,
+    facts: DeviceArray,
 ) -> None:
     """The member is the last axis of both workspaces, so that threads in step touch neighbouring words."""
     k = item()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tasks import Array
+from ..tasks import DeviceArray
 from .arithmetic import WORD, multiply_add_modulo
 from .target import cuda, device, launchable
 
@@ -18,14 +18,14 @@ def item() -> Any:
 
 
 @launchable("word-residues", "uint64[::1], int64[::1], uint64[::1]", TEAM)
-def word_residues(ring: Array, x: Array, out: Array) -> None:
+def word_residues(ring: DeviceArray, x: DeviceArray, out: DeviceArray) -> None:
     k = item()
     if k < len(out):
         out[k] = _admit((ring[0], ring[1], ring[2]), x[k])
 
 
 @launchable("word-multiply-add", "uint64[::1], uint64[::1], uint64[::1], uint64[::1], uint64[::1]", TEAM)
-def word_multiply_add(ring: Array, x: Array, y: Array, z: Array, out: Array) -> None:
+def word_multiply_add(ring: DeviceArray, x: DeviceArray, y: DeviceArray, z: DeviceArray, out: DeviceArray) -> None:
     k = item()
     if k < len(out):
         factor, term = y[k if len(y) > 1 else 0], z[k if len(z) > 1 else 0]
@@ -33,7 +33,7 @@ def word_multiply_add(ring: Array, x: Array, y: Array, z: Array, out: Array) -> 
 
 
 @launchable("word-invert", "uint64[::1], uint64[::1], uint64[::1]", TEAM)
-def word_invert(ring: Array, x: Array, out: Array) -> None:
+def word_invert(ring: DeviceArray, x: DeviceArray, out: DeviceArray) -> None:
     k = item()
     if k < len(out):
         out[k] = _invert((ring[0], ring[1], ring[2]), x[k])

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..tasks import DET, ECHELON, REDUCED, SOLVED, Array
-from .arithmetic import ARITHMETICS, EXACT, Arithmetic, Ring, exact_divisor
+from ..tasks import DET, ECHELON, REDUCED, SOLVED, DeviceArray
+from .arithmetic import ARITHMETICS, EXACT, Modulus, Operations, exact_divisor
 from .target import as_step, cuda, device, from_dtype, launchable
 
 THREAD_TEAM, BLOCK_TEAM = 64, 256
@@ -25,13 +25,15 @@ def _wait_for_block() -> None:
     cuda.syncthreads()
 
 
-def _eliminator(arithmetic: Arithmetic, wait: Any) -> Any:
+def _eliminator(arithmetic: Operations, wait: Any) -> Any:
     """Each thread of the team takes the rows from `i0` by `di` and the columns from `j0` by `dj`."""
     exact, value = arithmetic is EXACT, arithmetic.value
     admit, export, times, cross, invert = arithmetic[3:]
 
     @device
-    def eliminate(ring: Ring, shape: Any, work: Array, place: Any, team: Any, pair: int, out: Any, spread: Any) -> None:
+    def eliminate(
+        ring: Modulus, shape: Any, work: DeviceArray, place: Any, team: Any, pair: int, out: Any, spread: Any
+    ) -> None:
         form, rows, columns, width, monic = shape
         (base, down, across), (i0, di, j0, dj), (ranks, minors, trace, matrix) = place, team, out
         leader, steps, zero, one = i0 == 0 and j0 == 0, min(rows, columns), value(0), admit(ring, 1)
@@ -111,15 +113,15 @@ def _eliminator(arithmetic: Arithmetic, wait: Any) -> Any:
     return eliminate
 
 
-def _kernels(arithmetic: Arithmetic) -> None:
+def _kernels(arithmetic: Operations) -> None:
     admit, value, source = arithmetic.admit, from_dtype(np.dtype(arithmetic.value)), np.dtype(arithmetic.source).name
     alone, together = _eliminator(arithmetic, _no_wait), _eliminator(arithmetic, _wait_for_block)
     signature = f"uint64[::1], {source}[::1], {'int64, ' * 6} int32[::1], {source}[::1], int32[::1], {source}[::1]"
 
     @launchable(f"thread-{arithmetic.name}", signature, THREAD_TEAM)
     def by_threads(
-        rings: Array, entries: Array, count: int, form: int, rows: int, columns: int, width: int, monic: int,
-        ranks: Array, minors: Array, trace: Array, matrix: Array
+        rings: DeviceArray, entries: DeviceArray, count: int, form: int, rows: int, columns: int, width: int,
+        monic: int, ranks: DeviceArray, minors: DeviceArray, trace: DeviceArray, matrix: DeviceArray
     ) -> None:  # fmt: skip
         """The pair is the innermost axis of `entries`, of `matrix` and of shared memory, so all accesses coalesce."""
         work, team = cuda.shared.array(0, value), np.int64(cuda.blockDim.x)
@@ -134,8 +136,8 @@ def _kernels(arithmetic: Arithmetic) -> None:
 
     @launchable(f"block-{arithmetic.name}", signature, BLOCK_TEAM)
     def by_blocks(
-        rings: Array, entries: Array, count: int, form: int, rows: int, columns: int, width: int, monic: int,
-        ranks: Array, minors: Array, trace: Array, matrix: Array
+        rings: DeviceArray, entries: DeviceArray, count: int, form: int, rows: int, columns: int, width: int,
+        monic: int, ranks: DeviceArray, minors: DeviceArray, trace: DeviceArray, matrix: DeviceArray
     ) -> None:  # fmt: skip
         """Threads run along rows in x and down columns in y."""
         work, modulus = cuda.shared.array(0, value), np.int64(cuda.blockIdx.y)

@@ -2,21 +2,28 @@
 
 import numpy as np
 
-from ..tasks import Array
-from .arithmetic import ARITHMETICS, EXACT, Arithmetic
+from ..tasks import DeviceArray
+from .arithmetic import ARITHMETICS, EXACT, Operations
 from .target import cuda, launchable
 
 TEAM = 256
 
 
-def _kernel(arithmetic: Arithmetic) -> None:
+def _kernel(arithmetic: Operations) -> None:
     admit, export, cross, exact = arithmetic.admit, arithmetic.export, arithmetic.cross, arithmetic is EXACT
     source, stored, value = np.dtype(arithmetic.source).name, arithmetic.source, arithmetic.value
     signature = f"uint64[::1], {source}[::1], int64[:, ::1], int64, int64, int64, {source}[::1], {source}[::1]"
 
     @launchable(f"expand-{arithmetic.name}", signature, TEAM)
     def expand(
-        table: Array, entries: Array, choose: Array, members: int, order: int, size: int, below: Array, level: Array
+        table: DeviceArray,
+        entries: DeviceArray,
+        choose: DeviceArray,
+        members: int,
+        order: int,
+        size: int,
+        below: DeviceArray,
+        level: DeviceArray,
     ) -> None:
         """A member's entries are `order` rows of n and then a row that starts with its scale. x takes subsets."""
         ring, n = (table[0], table[1], table[2]), choose.shape[1] - 1

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import dichotomy, rings
+from .. import dichotomy, dichotomy_steps
 from ..divisors import word_ring
 from ..subsets import binomials
-from ..tasks import Array, Eliminated, Task
+from ..tasks import DeviceArray, Eliminated, Task
 from . import composite, elementwise, elimination, expansion, panel
 from .arithmetic import ARITHMETICS, montgomery_ring
 from .seam import Device
 
 
-def ring_table(gpu: Device, arithmetic: str, moduli: tuple[int, ...]) -> Array:
+def ring_table(gpu: Device, arithmetic: str, moduli: tuple[int, ...]) -> DeviceArray:
     describe = montgomery_ring if arithmetic == "montgomery" else word_ring
     return gpu.upload(np.array([describe(modulus) for modulus in moduli or (2,)], np.uint64).ravel())
 
 
-def flat(gpu: Device, array: Array) -> Array:
+def flat(gpu: Device, array: DeviceArray) -> DeviceArray:
     """Contiguous, one-dimensional and never empty, so that it has an address and the kernel's one signature."""
     return gpu.xp.ascontiguousarray(array).reshape(-1) if array.size else gpu.xp.zeros(1, array.dtype)
 
@@ -31,14 +31,14 @@ def each_item(gpu: Device, name: str, count: int, *arguments: Any, team: int = e
         gpu.launch(name, (-(-count // team),), (team,), 0, *arguments)
 
 
-def _prepared(gpu: Device, limbs: Array, arithmetic: str, moduli: tuple[int, ...]) -> Array:
+def _prepared(gpu: Device, limbs: DeviceArray, arithmetic: str, moduli: tuple[int, ...]) -> DeviceArray:
     """Flat entries for each modulus from limbs (..., length), in the order of the leading axes."""
     limbs = gpu.xp.ascontiguousarray(limbs).reshape(-1, limbs.shape[-1])
     return (gpu.residues(limbs, moduli) if arithmetic == "montgomery" else limbs).reshape(-1)
 
 
 def in_shared_memory(
-    gpu: Device, task: Task, team: str, arithmetic: str, moduli: tuple[int, ...], limbs: Array
+    gpu: Device, task: Task, team: str, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray
 ) -> Eliminated:
     """Eliminate (members, rows, width, limbs) with a "thread" or a "block" for each pair."""
     xp, count, kind = gpu.xp, len(limbs), ARITHMETICS[arithmetic]
@@ -53,14 +53,14 @@ def in_shared_memory(
         down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, 1 << (task.rows // 2).bit_length()))
         grid, block, shared = count, (across, down), each
     inputs = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
-    shape = count, task.form, task.rows, task.columns, task.width, int(task.monic)
+    shape = count, int(task.form), task.rows, task.columns, task.width, int(task.monic)
     gpu.launch(f"{team}-{arithmetic}", (grid, leading[0]), block, shared, *inputs, *shape, *(flat(gpu, x) for x in out))
     if team == "thread":
         return out._replace(matrix=out.matrix.reshape(*task.matrix_shape, *leading).transpose(2, 3, 0, 1))
     return out
 
 
-def expand(gpu: Device, arithmetic: str, moduli: tuple[int, ...], limbs: Array) -> Array:
+def expand(gpu: Device, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray) -> DeviceArray:
     """Maximal minors (1, members, subsets) of members (members, order + 1, n, limbs) whose last row is their scale."""
     members, order, n = len(limbs), limbs.shape[1] - 1, limbs.shape[2]
     table, entries = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
@@ -76,28 +76,28 @@ def expand(gpu: Device, arithmetic: str, moduli: tuple[int, ...], limbs: Array) 
 
 
 class Words:
-    """What `rings.WordRing` needs, for one modulus."""
+    """What `dichotomy_steps.WordSteps` needs, for one modulus."""
 
     def __init__(self, gpu: Device, modulus: int) -> None:
         self._gpu, self._ring = gpu, ring_table(gpu, "word", (modulus,))
 
-    def _mapped(self, name: str, *operands: Array) -> Array:
+    def _mapped(self, name: str, *operands: DeviceArray) -> DeviceArray:
         gpu, out = self._gpu, self._gpu.xp.empty(operands[0].shape, np.uint64)
         each_item(gpu, name, out.size, self._ring, *(flat(gpu, x) for x in operands), out.reshape(-1))
         return out
 
-    def residues(self, x: Array) -> Array:
+    def residues(self, x: DeviceArray) -> DeviceArray:
         return self._mapped("word-residues", x)
 
-    def multiply_add(self, x: Array, y: Array, z: Array, modulus: int) -> Array:
+    def multiply_add(self, x: DeviceArray, y: DeviceArray, z: DeviceArray, modulus: int) -> DeviceArray:
         return self._mapped("word-multiply-add", x, y, z)
 
-    def invert(self, x: Array, modulus: int) -> Array:
+    def invert(self, x: DeviceArray, modulus: int) -> DeviceArray:
         return self._mapped("word-invert", x)
 
 
 def _panel(
-    gpu: Device, state: dichotomy.Progress, primes: Array, block: int, start: int, stop: int, jordan: bool
+    gpu: Device, state: dichotomy.Sweep, primes: DeviceArray, block: int, start: int, stop: int, jordan: bool
 ) -> None:
     team = min(panel.TEAM, gpu.largest_team)
     gpu.launch(
@@ -106,22 +106,26 @@ def _panel(
 
 
 def by_dichotomy(
-    gpu: Device, task: Task, arithmetic: str, moduli: tuple[int, ...], limbs: Array, checkpoint: Any
+    gpu: Device, task: Task, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray, checkpoint: Any
 ) -> Eliminated:
-    ring: dichotomy.Ring
+    ring: dichotomy.Steps
     shape, transposed = (len(moduli) * len(limbs), task.width, task.rows), limbs.transpose(0, 2, 1, 3)
     if arithmetic == "small":
-        ring = rings.FloatRing(gpu.xp, gpu.upload(np.repeat(np.array(moduli, float), len(limbs))), partial(_panel, gpu))
+        ring = dichotomy_steps.FloatSteps(
+            gpu.xp, gpu.upload(np.repeat(np.array(moduli, float), len(limbs))), partial(_panel, gpu)
+        )
         columns = ring.reduce(_prepared(gpu, transposed, "montgomery", moduli).reshape(shape).astype(np.float64))
     else:
         words = Words(gpu, moduli[0])
-        ring, columns = rings.WordRing(gpu.xp, moduli[0], words), words.residues(transposed).reshape(shape)
+        ring, columns = dichotomy_steps.WordSteps(gpu.xp, moduli[0], words), words.residues(transposed).reshape(shape)
     return dichotomy.eliminate(task, ring, columns, checkpoint).by_moduli(len(moduli))
 
 
-def solve_composite(gpu: Device, modulus: int, limbs: Array, n: int, workspace: int, room: int) -> list[Array]:
+def solve_composite(
+    gpu: Device, modulus: int, limbs: DeviceArray, n: int, workspace: int, room: int
+) -> list[DeviceArray]:
     xp, (count, m, width, _) = gpu.xp, limbs.shape
-    scratch = xp.zeros((workspace, count), np.uint64), xp.zeros((m + n, count), np.int64)
+    scratch = xp.zeros((workspace, count), np.uint64), xp.zeros((m + 2 * n, count), np.int64)
     x, kernel = xp.zeros((count, n, max(1, width - n)), np.uint64), xp.zeros((count, max(1, room), n), np.uint64)
     facts, system = xp.zeros((count, 2), np.int64), xp.ascontiguousarray(limbs[..., 0])
     arguments = ring_table(gpu, "word", (modulus,)), system, n, *scratch, x, kernel, room, facts

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tasks import Array
+from ..tasks import DeviceArray
 from .target import as_step, cuda, device, from_dtype, launchable
 
 TEAM = 256
@@ -32,10 +32,11 @@ _SIGNATURE = "float64[:, :, ::1], float64[:, :, ::1], int64[:, ::1], int64[::1],
 
 @launchable("panel", _SIGNATURE + ", float64[::1], int64, int64, int64, int64", TEAM)
 def eliminate_panel(
-    columns: Array, changes: Array, sources: Array, ranks: Array, trace: Array, pivots: Array, primes: Array,
+    columns: DeviceArray, changes: DeviceArray, sources: DeviceArray, ranks: DeviceArray, trace: DeviceArray,
+    pivots: DeviceArray, primes: DeviceArray,
     block: int, start: int, stop: int, jordan: int
 ) -> None:  # fmt: skip
-    """See `dichotomy.Ring.eliminate_panel`."""
+    """See `dichotomy.Steps.eliminate_panel`."""
     first, scales = cuda.shared.array(0, int32), cuda.shared.array(0, float64)[1:]  # two parts of the same memory
     k: Any
     thread: Any

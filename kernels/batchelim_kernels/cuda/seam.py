@@ -1,4 +1,4 @@
-"""Every call into CuPy's runtime, and its stand-in under Numba's simulator. Array operations go through `xp`."""
+"""Every call into CuPy's runtime, and its stand-in under Numba's simulator. DeviceArray operations go through `xp`."""
 
 import queue
 import warnings
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tasks import Array
+from ..tasks import DeviceArray
 from .target import KERNELS, cuda
 
 STREAMS = 2
@@ -21,7 +21,7 @@ def residues_source() -> str:
     return files(__package__).joinpath("residues.cu").read_text(encoding="utf-8")
 
 
-def residues_table(primes: tuple[int, ...], length: int) -> Array:
+def residues_table(primes: tuple[int, ...], length: int) -> DeviceArray:
     rows = [(p, -pow(p, -1, 2**32) % 2**32, pow(2, 32 * length + 32, p), -pow(2, 32 * length, p) % p) for p in primes]
     return np.array(rows, np.uint32)
 
@@ -68,7 +68,7 @@ class Device:
         finally:
             self._streams.put(stream)
 
-    def adopt(self, value: Any) -> Array:
+    def adopt(self, value: Any) -> DeviceArray:
         """A view of another library's device array, with all work that was queued on it finished."""
         with self._device:
             array = self.xp.from_dlpack(value) if hasattr(value, "__dlpack__") else self.xp.asarray(value)
@@ -78,11 +78,11 @@ class Device:
     def wait(self) -> None:
         self.xp.cuda.get_current_stream().synchronize()
 
-    def upload(self, host: Array) -> Array:
+    def upload(self, host: DeviceArray) -> DeviceArray:
         """CuPy stages the array in its pool of pinned buffers, and holds that buffer until the copy has run."""
         return self.xp.array(np.ascontiguousarray(host), blocking=False)
 
-    def download(self, *arrays: Array) -> list[Array]:
+    def download(self, *arrays: DeviceArray) -> list[DeviceArray]:
         sources = [self.xp.ascontiguousarray(array) for array in arrays]
         pinned = [self._empty_pinned(x.shape, x.dtype) if x.size else np.empty(x.shape, x.dtype) for x in sources]
         for source, target in zip(sources, pinned):
@@ -104,7 +104,7 @@ class Device:
         _quiet_small_grids()
         KERNELS[name][0][grid, block, stream, shared](*map(self._argument, arguments))
 
-    def residues(self, limbs: Array, primes: tuple[int, ...]) -> Array:
+    def residues(self, limbs: DeviceArray, primes: tuple[int, ...]) -> DeviceArray:
         """int32 residues (primes, count) in [0, p) of the int64 limbs (count, length)."""
         digits = self.xp.ascontiguousarray(limbs.view(np.uint32).T)
         (length, count), out = digits.shape, self.xp.empty((len(primes), len(limbs)), np.int32)
@@ -151,16 +151,16 @@ class SimulatedDevice(Device):
         finally:
             self._streams.put(None)
 
-    def adopt(self, value: Any) -> Array:
+    def adopt(self, value: Any) -> DeviceArray:
         return value.copy_to_host()
 
     def wait(self) -> None:
         pass
 
-    def upload(self, host: Array) -> Array:
+    def upload(self, host: DeviceArray) -> DeviceArray:
         return np.array(host, order="C")
 
-    def download(self, *arrays: Array) -> list[Array]:
+    def download(self, *arrays: DeviceArray) -> list[DeviceArray]:
         return [np.array(array, order="C") for array in arrays]
 
     def launch(self, name: str, grid: tuple[int, ...], block: tuple[int, ...], shared: int, *arguments: Any) -> None:
@@ -168,6 +168,6 @@ class SimulatedDevice(Device):
         writable = (x if isinstance(x, int) or x.flags.writeable else x.copy() for x in arguments)
         KERNELS[name][0][grid, block, 0, shared](*writable)
 
-    def residues(self, limbs: Array, primes: tuple[int, ...]) -> Array:
+    def residues(self, limbs: DeviceArray, primes: tuple[int, ...]) -> DeviceArray:
         values = np.array([int.from_bytes(row.tobytes(), "little", signed=True) for row in limbs], object)
         return (values % np.array(primes, object)[:, None]).astype(np.int32)

@@ -1,6 +1,6 @@
-"""Bareiss's fraction-free elimination in float64 lanes, for members whose minors all stay below 2^50."""
+"""Bareiss's fraction-free elimination in float64 lanes, for members whose minors all stay within `bareiss_bits`."""
 
-from ...tasks import DET, ECHELON, REDUCED, Array, Eliminated, Task
+from ...tasks import DET, ECHELON, REDUCED, Arithmetic, Array, Eliminated, Task
 from ..jit import frozen, helper, kernel
 from ..simd.fields import Moduli, cross_quotient, moduli_for, reciprocal, residue_dtype
 from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, places_of, workspace
@@ -56,7 +56,7 @@ def _eliminate(
 
 def eliminate(task: Task, a: Array, b: Array) -> Eliminated:
     """Exact results for a and b, int64 (1, members, rows, columns)."""
-    at, moduli = layout_of(task), moduli_for("exact", ())
+    at, moduli = layout_of(task), moduli_for(Arithmetic.EXACT)
     out = Eliminated.empty(task, (1, a.shape[1]), residue_dtype(moduli))
     places = places_of(task.rows, task.columns, at.pitch), places_of(task.rows, task.extra, at.pitch, task.columns)
     right = frozen(b) if task.form >= ECHELON else None  # None keeps the code for matrices from being compiled

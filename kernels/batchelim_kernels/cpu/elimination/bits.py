@@ -100,5 +100,5 @@ def eliminate(task: Task, a: Array, b: Array) -> Eliminated:
             out.minor[:] = out.rank == task.rows
     else:
         words = np.empty((-(-task.width // 64), task.rows), np.int64)
-        _eliminate(frozen(a), frozen(b), task.form, words, np.empty(task.rows, np.int64), out)
+        _eliminate(frozen(a), frozen(b), int(task.form), words, np.empty(task.rows, np.int64), out)
     return out

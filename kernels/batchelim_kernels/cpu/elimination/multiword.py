@@ -4,6 +4,7 @@ A residue x is one opaque array item that holds x R modulo p. R is a word longer
 whole dot product at once.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...dichotomy import Ring
+from ...dichotomy import Steps
 from ...tasks import Array
 from ..integers.pyints import from_limbs, to_limbs
 from ..jit import kernel
@@ -70,11 +71,11 @@ def _add_product(
                 _add_dot(prime, factor, row + j * target[3], x, left[3], y, right[2], sizes[3])
 
 
-class MultiwordRing(Ring):
+class MultiwordSteps(Steps):
     xp, block = np, 32
 
-    def __init__(self, prime: int) -> None:
-        self._prime, self._words = prime, -(-prime.bit_length() // 64)
+    def __init__(self, prime: int, inverse: Callable[[int, int], int]) -> None:
+        self._prime, self._inverse, self._words = prime, inverse, -(-prime.bit_length() // 64)
         self.dtype, unit = np.dtype(f"V{8 * self._words}"), 2 ** (64 * self._words + 64)
         constants = np.array([prime, 0, 1, unit % prime, -unit % prime, unit * unit % prime], object)
         modulus, self._zero, self._leaving, self._one, self._minus_one, self._entering = self._packed(constants)[
@@ -103,7 +104,7 @@ class MultiwordRing(Ring):
         return np.where(marks, self._one, self._zero)
 
     def nonzero(self, x: Array) -> Array:
-        return x[..., None].view(np.uint64).any(axis=-1)
+        return np.asarray(x[..., None].view(np.uint64).any(axis=-1))
 
     def reduce(self, x: Array) -> Array:
         return x
@@ -117,7 +118,7 @@ class MultiwordRing(Ring):
     def invert(self, x: Array) -> Array:
         """One inversion for the stack."""
         before = self._running_products(self._one, x)
-        inverse = np.array([pow(self.export(before[-1:])[0], -1, self._prime)], object)
+        inverse = np.array([self._inverse(self.export(before[-1:])[0], self._prime)], object)
         return self.multiply(before[:-1], self._running_products(self.admit(inverse), x[::-1])[-2::-1])
 
     def add_product(self, target: Array, left: Array, right: Array) -> None:

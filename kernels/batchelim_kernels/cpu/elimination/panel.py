@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...dichotomy import Progress
+from ...dichotomy import Sweep
 from ...tasks import Array
 from ..jit import inline, kernel
 from ..simd.words import inverse_modulo
@@ -22,8 +22,8 @@ def _eliminate_from(line: Array, factors: Array, top: int, row: int, inverse: fl
 
 
 @kernel
-def eliminate_panel(state: Progress, primes: Array, block: int, start: int, stop: int, jordan: bool) -> None:
-    """See `dichotomy.Ring.eliminate_panel`."""
+def eliminate_panel(state: Sweep, primes: Array, block: int, start: int, stop: int, jordan: bool) -> None:
+    """See `dichotomy.Steps.eliminate_panel`."""
     rows = state.columns.shape[2]
     for member in range(len(primes)):
         columns, changes, p = state.columns[member], state.changes[member], primes[member]

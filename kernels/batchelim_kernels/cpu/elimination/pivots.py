@@ -35,7 +35,7 @@ def layout_of(task: Task) -> Layout:
     pitch = task.width + task.width % 2 + 1
     end = (task.rows + -task.rows % 4) * pitch
     named = [*range(end, end + 4 * pitch, pitch), *range(end + 4 * pitch, end + 4 * pitch + 6)]
-    return Layout(task.form, task.rows, task.columns, task.width, pitch, *named)
+    return Layout(int(task.form), task.rows, task.columns, task.width, pitch, *named)
 
 
 @inline

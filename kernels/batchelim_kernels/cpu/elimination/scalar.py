@@ -4,15 +4,17 @@ Entries are int64. A `ring` is zeros for Z, or else the `divisor` of a prime bel
 and a kernel reports an overflow instead of an answer.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
-from ...tasks import ECHELON, RANK, REDUCED, Array
-from ..integers.elementwise import cancel
+from ...divisors import word_ring
+from ...tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Task
 from ..jit import helper, inline, kernel
 from ..simd.words import Divisor, inverse_modulo, multiply_add_modulo, multiply_add_wide, odd_part
 
 _LEAST = -(2**63)  # has no negative, so it counts as an overflow
-PIVOTS, ORDER = range(2)  # the rows of a `trace`
 
 
 @helper
@@ -33,14 +35,15 @@ def _raise_pivot(a: Array, k: int, column: int, trace: Array) -> int:
         if a[i, column]:
             for j in range(a.shape[1] * (i > k)):
                 a[i, j], a[k, j] = a[k, j], a[i, j]
-            trace[PIVOTS, k], trace[ORDER, k], trace[ORDER, i] = column, trace[ORDER, i], trace[ORDER, k]
+            if k < len(trace):
+                trace[k, 0], trace[k, 1] = column - k, i - k
             return 1 if i == k else -1
     return 0
 
 
 @inline
 def _over_z(a: Array, columns: int, form: int, trace: Array) -> tuple[int, int, int]:
-    """Bareiss's steps. The pivots of a reduced form are left as they were found."""
+    """Bareiss's steps."""
     (m, width), k, previous, sign, wrong, free = a.shape, 0, 1, 1, 0, columns
     for column in range(columns):
         turn = _raise_pivot(a, k, column, trace)
@@ -49,7 +52,7 @@ def _over_z(a: Array, columns: int, form: int, trace: Array) -> tuple[int, int, 
             continue
         pivot = a[k, column]
         shift, inverse = odd_part(previous)
-        for i in range(0 if form == REDUCED else k + 1, m):
+        for i in range(0 if form >= REDUCED else k + 1, m):
             if i == k:
                 continue
             factor = -a[i, column]
@@ -64,6 +67,8 @@ def _over_z(a: Array, columns: int, form: int, trace: Array) -> tuple[int, int, 
         if wrong:
             return -1, 0, 0
         k, previous, sign = k + 1, pivot, sign * turn
+    for i in range(k * (form == REDUCED)):
+        a[i, trace[i, 0] + i] = previous
     return k, previous, sign
 
 
@@ -76,10 +81,10 @@ def _modulo(a: Array, columns: int, form: int, trace: Array, by: Divisor) -> tup
         if not turn:
             continue
         minor = np.int64(multiply_add_modulo(by, minor, a[k, column], 0))  # type: ignore[assignment]
-        inverse = inverse_modulo(a[k, column], p) if k + 1 < m or form != RANK else 0
+        inverse = inverse_modulo(a[k, column], p) if k + 1 < m or form > RANK else 0
         for j in range(column, width):
             a[k, j] = multiply_add_modulo(by, a[k, j], inverse + p * (inverse < 0), 0)
-        for i in range(0 if form == REDUCED else k + 1, m):
+        for i in range(0 if form >= REDUCED else k + 1, m):
             factor = p - a[i, column]
             for j in range(np.uint64(column), np.uint64(width * (i != k))):
                 a[i, j] = multiply_add_modulo(by, a[k, j], factor, a[i, j])
@@ -89,76 +94,30 @@ def _modulo(a: Array, columns: int, form: int, trace: Array, by: Divisor) -> tup
     return k, minor, sign
 
 
-@helper
-def _eliminate(a: Array, columns: int, form: int, ring: Array, trace: Array) -> tuple[int, int, int]:
-    """In place. The rank, or -1 for an overflow; the last fraction-free pivot; and the sign of the exchanges."""
-    if not _admit(a, np.int64(ring[0])):
-        return -1, 0, 0
-    for i in range(len(a)):
-        trace[ORDER, i] = i
-    if ring[0]:
-        return _modulo(a, columns, form, trace, (ring[0], ring[1], ring[2]))
-    return _over_z(a, columns, form, trace)
-
-
 @kernel
-def eliminate(
-    a: Array, b: Array, ring: Array, lowest: bool, work: Array, trace: Array, ranks: Array, dets: Array, x: Array
-) -> int:
-    """Ranks and determinants of members, and in x, which starts as zeros, adj(a) b for nonsingular ones over Z.
-
-    With `lowest`, x over `dets` is instead a solution in lowest terms, or 0 over 0. Returns the least rank, or -1.
-    """
-    (count, m, n), extra, p, least = a.shape, b.shape[2], np.int64(ring[0]), a.shape[1]
-    for member in range(count):
+def _eliminate(
+    a: Array, b: Array, form: int, monic: bool, ring: Array, ranks: Array, minors: Array, trace: Array, out: Array,
+    work: Array
+) -> bool:  # fmt: skip
+    (count, m, n), width, p, by = a.shape, work.shape[1], np.int64(ring[0]), (ring[0], ring[1], ring[2])
+    for k in range(count):
         for i in range(m):
-            for j in range(n + extra):
-                work[i, j] = a[member, i, j] if j < n else b[member * (len(b) > 1), i, j - n]
-        rank, minor, sign = _eliminate(work, n, REDUCED if extra else RANK, ring, trace)
+            for j in range(width):
+                work[i, j] = a[k, i, j] if j < n else b[k * (len(b) > 1), i, j - n]
+        if not _admit(work, p):
+            return False
+        rank, minor, sign = _modulo(work, n, form, trace[k], by) if p else _over_z(work, n, form, trace[k])
         if rank < 0:
-            return -1
-        consistent = True
-        for i in range(rank, m):
-            for j in range(n, n + extra):
-                consistent &= work[i, j] == 0
-        for i in range(rank * consistent):
-            for j in range(extra):
-                x[member, trace[PIVOTS, i] * extra + j] = work[i, n + j] * (1 if lowest else sign)
-        if lowest:
-            dets[member] = 0 if not consistent else 1 if p else cancel(x[member], minor)
-        else:
-            dets[member] = 0 if rank < m else minor if sign > 0 else p - minor
-        ranks[member], least = rank, min(least, rank)
-    return least
-
-
-@kernel
-def echelon(a: Array, flat: Array, form: int, ring: Array, trace: Array) -> tuple[int, int]:
-    """One matrix, of which `flat` is a view, in place. The rank or -1, and the denominator of a REDUCED form."""
-    rank, minor, _ = _eliminate(a, a.shape[1], form, ring, trace)
-    if rank < 0 or form != REDUCED or ring[0]:
-        return rank, 1
-    for i in range(rank):
-        a[i, trace[PIVOTS, i]] = minor
-    return rank, cancel(flat, minor)
-
-
-@kernel
-def nullspace(a: Array, ring: Array, trace: Array, basis: Array) -> int:
-    """A row of `basis`, which starts as zeros, for each free column of one matrix. Returns how many, or -1."""
-    rank, minor, _ = _eliminate(a, a.shape[1], REDUCED, ring, trace)
-    p, k = np.int64(ring[0]), 0
-    for column in range(a.shape[1] * (rank >= 0)):
-        if k < rank and trace[PIVOTS, k] == column:
-            k += 1
-            continue
-        row = basis[column - k]
-        row[column] = 1 if p else minor
-        for i in range(k):
-            row[trace[PIVOTS, i]] = p - a[i, column] if a[i, column] else 0
-        if not p:
-            cancel(row, minor)
-    return a.shape[1] - rank if rank >= 0 else -1
+            return False
+        ranks[k], minors[k] = rank, minor if form != DET else 0 if rank < m else minor if sign > 0 else p - minor
+        for i in range(rank, trace.shape[1]):
+            trace[k, i, 0], trace[k, i, 1] = n - i, 0
+        scaled = p != 0 and form >= REDUCED and not monic
+        for i in range(out.shape[1]):
+            for j in range(out.shape[2]):
+                x = work[i, width - out.shape[2] + j]
+                out[k, i, j] = np.int64(multiply_add_modulo(by, x, minor, 0)) if scaled else x
+    return True
 
 
 @helper
@@ -170,9 +129,9 @@ def _multiply_add(ring: Array, x: int, y: int, z: int) -> int:
     return low if high == low >> 63 and z != _LEAST else _LEAST
 
 
-@kernel
-def charpoly(a: Array, ring: Array, work: Array, out: Array) -> bool:
-    """S. J. Berkowitz's method on one matrix, with `work` (3, n + 1). False for an overflow."""
+@inline
+def _berkowitz(a: Array, ring: Array, work: Array, out: Array) -> bool:
+    """S. J. Berkowitz's method on one matrix. False for an overflow."""
     n, p, column, image, toeplitz = len(a), np.int64(ring[0]), work[0], work[1], work[2]
     if not _admit(a, p):
         return False
@@ -196,3 +155,33 @@ def charpoly(a: Array, ring: Array, work: Array, out: Array) -> bool:
             if out[degree] == _LEAST:
                 return False
     return True
+
+
+@kernel
+def _charpolys(a: Array, ring: Array, work: Array, out: Array) -> bool:
+    done = True
+    for k in range(len(a)):
+        done = done and _berkowitz(a[k], ring, work, out[k, 0])
+    return done
+
+
+@lru_cache(maxsize=256)
+def eliminator(task: Task, count: int, moduli: tuple[int, ...]) -> Callable[[Array, Array], Eliminated | None]:
+    """For so many members, modulo one prime or none. All that does not depend on their entries is worked out here."""
+    ring, form, monic = np.array(word_ring(*moduli) if moduli else (0, 0, 0), np.uint64), int(task.form), task.monic
+    trace, matrix, work = (count, *task.trace_shape), (count, *task.matrix_shape), (task.rows, task.width)
+    blank, empty, contiguous = Eliminated.empty(task, (count,), np.int64), np.empty, np.ascontiguousarray
+    has_matrix, half, word = task.form >= ECHELON, np.dtype(np.int32), np.dtype(np.int64)
+
+    def charpolys(a: Array, b: Array) -> Eliminated | None:
+        out = empty(matrix, np.int64)
+        done = _charpolys(np.array(a, order="C"), ring, empty((3, task.rows + 1), np.int64), out)
+        return Eliminated(blank.rank, blank.minor, blank.trace, out) if done else None
+
+    def eliminate(a: Array, b: Array) -> Eliminated | None:
+        ranks, minors = empty(count, half), empty(count, word)
+        steps, out = (empty(trace, half), empty(matrix, word)) if has_matrix else blank[2:]
+        done = _eliminate(contiguous(a), contiguous(b), form, monic, ring, ranks, minors, steps, out, empty(work, word))
+        return tuple.__new__(Eliminated, (ranks, minors, steps, out)) if done else None
+
+    return charpolys if task.form == CHARPOLY else eliminate

@@ -41,7 +41,7 @@ def invert(x: Array, prime: int) -> Array:
 
 
 @helper
-def gcd(x: int, y: int) -> int:
+def _gcd(x: int, y: int) -> int:
     """For x above 0."""
     y = abs(y % x)
     while y:
@@ -50,13 +50,13 @@ def gcd(x: int, y: int) -> int:
 
 
 @helper
-def cancel(numerators: Array, denominator: int) -> Any:
+def _cancel(numerators: Array, denominator: int) -> Any:
     """Divide a row and its denominator, int64 above -2^63, by their gcd. Returns the denominator, made positive."""
     common = max(1, abs(denominator))
     for j in range(len(numerators)):
         if common == 1:
             break
-        common = gcd(common, numerators[j])
+        common = _gcd(common, numerators[j])
     shift, inverse = odd_part(-common if denominator < 0 else common)
     for j in range(len(numerators)):
         numerators[j] = np.int64(np.uint64(numerators[j] >> shift) * np.uint64(inverse))
@@ -64,6 +64,13 @@ def cancel(numerators: Array, denominator: int) -> Any:
 
 
 @kernel
-def lowest_terms(numerators: Array, denominators: Array) -> None:
+def lowest_terms(numerators: Array, denominators: Array) -> bool:
+    """In place. False, with nothing changed, if a value is -2^63."""
+    fits = True
     for k in range(len(numerators)):
-        denominators[k] = cancel(numerators[k], denominators[k])
+        fits &= denominators[k] != -(2**63)
+        for j in range(numerators.shape[1]):
+            fits &= numerators[k, j] != -(2**63)
+    for k in range(len(numerators) * fits):
+        denominators[k] = _cancel(numerators[k], denominators[k])
+    return fits

@@ -1,8 +1,8 @@
-"""How large a stack's entries and minors can be. `batchelim._bounds` adds the margin for rounding."""
+"""How large a stack's entries and minors can be. The caller adds the margin for rounding."""
 
 import numpy as np
 
-from ...tasks import Array
+from ...tasks import Arithmetic, Array
 from ..jit import frozen, helper, kernel
 from ..simd.fields import Moduli, moduli_for
 from ..simd.tiles import Lanes, assign_lanes, assign_members, load_tile, workspace
@@ -96,7 +96,7 @@ def _hadamard(
 def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> tuple[Array, Array]:
     """For each member, log2 of Hadamard's bound on the minors of [a | b] up to `order` with at most one column of b,
     and the size of its largest entry as a float."""
-    out, moduli, (m, n), extra = np.empty(len(a)), moduli_for("exact", ()), a.shape[1:], b.shape[2]
+    out, moduli, (m, n), extra = np.empty(len(a)), moduli_for(Arithmetic.EXACT), a.shape[1:], b.shape[2]
     scratch = workspace(moduli, (m + 1) * (n + extra + 1) + 4)
     places, entries = np.arange(m * max(n, extra)), np.empty(len(a) + LANES)
     _hadamard(moduli, frozen(a[None]), frozen(b[None]), places, order, shift, *scratch, out, entries)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ... import bounds
+from ...bounds import RESIDUE_DIGIT_BITS
 from ...tasks import Array
 from ..jit import frozen, kernel
 from ..simd.fields import Moduli, begin, finish, minus, open_field
@@ -9,17 +11,16 @@ from ..simd.tiles import Lanes, workspace
 from ..simd.vectors import LANES, load, splat, store_integers
 
 _BLOCK = 4 * LANES
-_RUN = 1024  # terms below 2^16 2^26 between reductions
 
 
 @kernel
-def _residues(moduli: Moduli, digits: Array, powers: Array, tile: Array, lanes: Lanes, out: Array) -> None:
+def _residues(moduli: Moduli, digits: Array, most: int, powers: Array, tile: Array, lanes: Lanes, out: Array) -> None:
     count, length = digits.shape
     zero = splat(tile, 0)
     for prime in range(len(powers)):
         power, modulus = 1, int(moduli.table[prime, 0])
         for j in range(length):
-            powers[prime, j], power = -power, (power << 16) % modulus
+            powers[prime, j], power = -power, (power << RESIDUE_DIGIT_BITS) % modulus
     for start in range(0, count, _BLOCK):
         for k in range(min(_BLOCK, count - start)):
             for j in range(length - 1):
@@ -30,9 +31,9 @@ def _residues(moduli: Moduli, digits: Array, powers: Array, tile: Array, lanes: 
                 lanes.modulus[lane] = prime
             field = open_field(moduli, lanes.modulus)
             x0, x1, x2, x3 = zero, zero, zero, zero
-            for run in range(0, length, _RUN):
+            for run in range(0, length, most):
                 t0, t1, t2, t3 = begin(field, x0), begin(field, x1), begin(field, x2), begin(field, x3)
-                for j in range(run, min(run + _RUN, length)):
+                for j in range(run, min(run + most, length)):
                     weight = splat(tile, powers[prime, j])
                     t0, t1 = minus(t0, load(tile, 4 * j), weight), minus(t1, load(tile, 4 * j + 1), weight)
                     t2, t3 = minus(t2, load(tile, 4 * j + 2), weight), minus(t3, load(tile, 4 * j + 3), weight)
@@ -55,5 +56,6 @@ def residues(moduli: Moduli, limbs: Array) -> Array:
     digits = frozen(limbs).reshape(-1, limbs.shape[-1]).view(np.uint16)
     primes, length = len(moduli.table), digits.shape[1]
     out = np.empty(primes * len(digits) + _BLOCK, np.int64)
-    _residues(moduli, digits, np.empty((primes, length)), *workspace(moduli, 4 * length), out)
+    most = min(bounds.digit_run(int(p)) for p in (moduli.table[:, 0].min(), moduli.table[:, 0].max()))
+    _residues(moduli, digits, most, np.empty((primes, length)), *workspace(moduli, 4 * length), out)
     return out[:-_BLOCK].reshape(primes, *limbs.shape[:-1])

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ... import bounds
 from ...tasks import Array
 from ..jit import kernel
 
 _NEWLINE, _SPACE, _MINUS, _ZERO = b"\n -0"
+_DIGITS = bounds.decimal_digits()
 
 
 @kernel
@@ -33,7 +35,7 @@ def _scan(text: Array, delimiter: int, values: Array, shapes: Array) -> tuple[in
             while np.uint8(text[np.uint64(at)] - _ZERO) < 10:
                 value, at = value * 10 + (text[np.uint64(at)] - _ZERO), at + 1
             if (
-                not 0 < at - first <= 18
+                not 0 < at - first <= _DIGITS
                 or text[np.uint64(at)] == _MINUS
                 or (cells and delimiter != _SPACE and not owed)
             ):

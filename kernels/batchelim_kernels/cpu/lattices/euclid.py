@@ -6,12 +6,13 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from ... import bounds
 from ...tasks import Array
 from ..jit import helper, inline, kernel
 from ..simd.vectors import I64, Value, emits
 from ..simd.words import multiply_add_wide
 
-LARGEST = 2**62
+LARGEST = bounds.lattice_limit()
 u64 = np.uint64
 _PIVOT, _TIMES, _LINE = range(3)  # the rows of `scratch`, each as long as the larger side
 
@@ -82,8 +83,8 @@ def _reduce_upward(w: Array, rank: int, apart: int, length: int, step: int, scra
 
 
 @helper
-def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: Array) -> bool:
-    """Euclid's algorithm on a whole column at once: its least entry reduces all the others, which keeps growth low."""
+def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: Array) -> int:
+    """The rank, or -1. A column's least entry reduces all the others at once, which keeps growth low."""
     k = 0
     for j in range(length):
         if k == lines:
@@ -101,7 +102,7 @@ def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: 
             while at < end:
                 if at != pivot and w[u64(at)]:
                     if not _subtract(w, at, pivot, length - j, step, np.int64(np.rint(w[u64(at)] * reciprocal))):
-                        return False
+                        return -1
                     if u64(abs(w[u64(at)]) - 1) < least:
                         best, least = at, u64(abs(w[u64(at)]) - 1)
                 at += apart
@@ -111,39 +112,68 @@ def _hermite(w: Array, lines: int, apart: int, length: int, step: int, scratch: 
             w[u64(pivot + at * step)] = w[u64(top + at * step)]
             w[u64(top + at * step)] = sign * value
             if sign * value == LARGEST:
-                return False
+                return -1
         scratch[_PIVOT, k], k = j, k + 1
-    return _reduce_upward(w, k, apart, length, step, scratch)
+    return k if _reduce_upward(w, k, apart, length, step, scratch) else -1
+
+
+@inline
+def _fits(w: Array) -> bool:
+    spread = 0
+    for x in w:
+        spread |= _outside(x)
+    return spread >= 0
 
 
 @kernel
-def hermite(w: Array, m: int, n: int, scratch: Array, done: Array) -> None:
-    """In place, on members (count, m * n) within [-2^62, 2^62) for which `done` starts as true."""
+def hermite(w: Array, m: int, n: int, scratch: Array, ranks: Array) -> None:
+    """In place, on members (count, m * n). A member that overflows gets the rank -1."""
     for k in range(len(w)):
-        done[k] = done[k] and _hermite(w[k], m, n, n, 1, scratch)
+        ranks[k] = _hermite(w[k], m, n, n, 1, scratch) if _fits(w[k]) else -1
 
 
 @helper
-def _smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array) -> bool:
-    while _hermite(w, m, width, width, 1, scratch) and _hermite(w, n, 1, height, width, scratch):
-        diagonal, failing = True, 0
-        for i in range(1, min(m, n)):
-            for j in range(i):
+def _merge(w: Array, i: int, j: int, height: int, width: int) -> bool:
+    """Turn two entries of a diagonal into their gcd and lcm, by steps on their rows and columns alone."""
+    upper, lower = i * width, j * width
+    if not _subtract(w, i, j, height, width, -1):
+        return False
+    while w[lower + i]:
+        if not _subtract(w, upper, lower, width, 1, w[upper + i] // w[lower + i]):
+            return False
+        for k in range(width):
+            w[upper + k], w[lower + k] = w[lower + k], w[upper + k]
+    if not _subtract(w, j, i, height, width, w[upper + j] // w[upper + i]):
+        return False
+    return w[lower + j] > 0 or _subtract(w, lower, lower, width, 1, 2)
+
+
+@helper
+def _smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array) -> int:
+    diagonal, rank = False, 0
+    while not diagonal:
+        if _hermite(w, m, width, width, 1, scratch) < 0 or _hermite(w, n, 1, height, width, scratch) < 0:
+            return -1
+        diagonal, rank = True, 0
+        for i in range(m):
+            for j in range(min(i, n)):
                 diagonal &= w[u64(i * width + j)] == 0
-            before = w[u64((i - 1) * (width + 1))]
-            failing = i if not failing and before > 1 and w[u64(i * (width + 1))] % before else failing
-        if diagonal and not failing:
-            return True
-        if diagonal and not _subtract(w, failing - 1, failing, height, width, -1):
-            break
-    return False
+            rank += i < n and w[u64(i * (width + 1))] != 0
+    for i in range(rank):
+        for j in range(i + 1, rank):
+            first = w[u64(i * (width + 1))]
+            if first == 1:
+                break
+            if w[u64(j * (width + 1))] % first and not _merge(w, i, j, height, width):
+                return -1
+    return rank
 
 
 @kernel
-def smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array, done: Array) -> None:
+def smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array, ranks: Array) -> None:
     """Like `hermite`, for the first m x n of height x width members, whose other rows and columns are carried along."""
     for k in range(len(w)):
-        done[k] = done[k] and _smith(w[k], m, n, height, width, scratch)
+        ranks[k] = _smith(w[k], m, n, height, width, scratch) if _fits(w[k]) else -1
 
 
 @inline
@@ -200,4 +230,4 @@ def reduce_bases(w: Array, counts: Array, n: int, orthogonal: Array, norms: Arra
     Floats only choose the steps, which are exact and unimodular: the lattice is kept whatever they round.
     """
     for k in range(len(w)):
-        done[k] = done[k] and _reduce_basis(w[k], counts[k], n, orthogonal, norms, steps)
+        done[k] = _fits(w[k]) and _reduce_basis(w[k], counts[k], n, orthogonal, norms, steps)

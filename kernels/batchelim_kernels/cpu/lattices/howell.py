@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from ... import bounds
 from ...divisors import word_ring
-from ...howell import Ring, Value, ported
+from ...howell import Modulus, Value, ported
 from ...tasks import Array
 from ..jit import helper, inline, kernel
 from ..simd.words import multiply_add_modulo
 
 u32, u64 = np.uint32, np.uint64
-_SHORT = u64(2**15)
+_SHORT = u64(bounds.barrett_limit())
 
 
 def ring(modulus: int) -> tuple[int, int, int]:
@@ -18,32 +19,32 @@ def ring(modulus: int) -> tuple[int, int, int]:
 
 
 @inline
-def _is_short(ring: Ring) -> bool:
+def _is_short(ring: Modulus) -> bool:
     return ring[0] - u64(1) < _SHORT
 
 
 @inline
-def _short_remainder(ring: Ring, x: Value) -> Value:
+def _short_remainder(ring: Modulus, x: Value) -> Value:
     rest = u32(x - u32(u64(u32(x)) * u64(u32(ring[2])) >> u64(32)) * u32(ring[0]))
     return u64(min(rest, u32(rest - u32(ring[0]))))
 
 
 @inline
-def _multiply_add(ring: Ring, x: Value, y: Value, z: Value) -> Value:
+def _multiply_add(ring: Modulus, x: Value, y: Value, z: Value) -> Value:
     if _is_short(ring):
         return _short_remainder(ring, x * y + z)
     return multiply_add_modulo(ring, x, y, z) if ring[0] else x * y + z
 
 
 @inline
-def _admit(ring: Ring, x: int) -> Value:
+def _admit(ring: Modulus, x: int) -> Value:
     size = u64(0) - u64(x) if x < 0 else u64(x)
     size = size % ring[0] if ring[0] and size >= ring[0] else size
     return ring[0] - size if x < 0 and size else size
 
 
 @helper
-def _add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
+def _add_multiple(ring: Modulus, w: Array, target: int, source: int, count: int, step: int, factor: Value) -> None:
     if step == 1 and count >= 8 and _is_short(ring):  # this loop vectorises
         for k in range(u64(count)):
             w[u64(target) + k] = _short_remainder(
@@ -57,7 +58,7 @@ def _add_multiple(ring: Ring, w: Array, target: int, source: int, count: int, st
 
 
 @helper
-def _mix(ring: Ring, w: Array, first: int, second: int, count: int, step: int, by: Value) -> None:
+def _mix(ring: Modulus, w: Array, first: int, second: int, count: int, step: int, by: Value) -> None:
     for k in range(count):
         i, j = u64(first + k * step), u64(second + k * step)
         x, y = w[i], w[j]
@@ -73,7 +74,7 @@ _howell, _solve, _smith = _ported.howell, _ported.solve, _ported.smith
 
 
 @inline
-def _ring_of(rings: Array, member: int) -> Ring:
+def _ring_of(rings: Array, member: int) -> Modulus:
     k = member if len(rings) > 1 else 0
     return rings[k, 0], rings[k, 1], rings[k, 2]
 

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ... import bounds
 from ...laplace import Term, expansion
 from ...tasks import Array
 from ..jit import frozen, kernel
@@ -16,7 +17,8 @@ from ..simd.unrolled import Fetcher, runs_of_members
 from ..simd.vectors import FLOATS, I64, INTEGERS, LANES, Value, emits, filled, fma, mask_bits
 
 DONE, OVERFLOWS, LONG_ENTRIES = 0, 1, 2
-_LIMBS = 5  # Hadamard's bound for 4 x 4 int64 is 2^256
+WORD_STEPS = 4  # beyond, the unrolled products of several words take too long to compile
+_LIMBS = bounds.formula_limbs(WORD_STEPS)
 
 
 def _store(b: Any, out: Value, position: Value, value: Value) -> None:

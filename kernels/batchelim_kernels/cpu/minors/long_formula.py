@@ -12,6 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from ...bounds import LONG_PIECE_BITS
 from ...laplace import Term, expansion
 from ...tasks import Array
 from ..integers.longs import DIGIT_BITS, DIGIT_MASK, address_of, digit, digit_pair, put, signed_size, type_of, word_at
@@ -39,7 +40,6 @@ from ..simd.vectors import (
     to_integers,
 )
 
-PIECE_BITS = 20  # three pieces are two of Python's digits
 _GAP = 8  # a piece for the last carry, three that round the length up to whole steps, and four zeros
 
 
@@ -74,7 +74,9 @@ def _to_pieces(_: Any, pairs: Value, index: Value, tile: Value, position: Value)
         low, high = b.and_(pair, filled(INTEGERS, DIGIT_MASK)), b.lshr(pair, filled(INTEGERS, 32))
         joined, offset = b.or_(low, b.shl(high, filled(INTEGERS, DIGIT_BITS))), filled(FLOATS.llvm, 2.0**52)
         for j in range(3):
-            piece = b.and_(b.lshr(joined, filled(INTEGERS, j * PIECE_BITS)), filled(INTEGERS, 2**PIECE_BITS - 1))
+            piece = b.and_(
+                b.lshr(joined, filled(INTEGERS, j * LONG_PIECE_BITS)), filled(INTEGERS, 2**LONG_PIECE_BITS - 1)
+            )
             piece = b.fsub(b.bitcast(b.or_(piece, b.bitcast(offset, INTEGERS)), FLOATS.llvm), offset)
             signed = b.xor(b.bitcast(piece, INTEGERS), signs)
             b.store(signed, address(b, tile_, b.add(position_, I64(j)), INTEGERS), align=8)
@@ -91,7 +93,7 @@ def _to_pair(_: Any, tile: Value, position: Value, sign: Value, pairs: Value, in
         total = b.load(carries, align=8)
         for j in range(3):
             piece = b.fmul(b.load(address(b, tile_, b.add(position_, I64(j)), FLOATS.llvm), align=8), sign_)
-            total = b.add(total, b.shl(to_integers(b, piece), filled(INTEGERS, j * PIECE_BITS)))
+            total = b.add(total, b.shl(to_integers(b, piece), filled(INTEGERS, j * LONG_PIECE_BITS)))
         high = b.and_(b.lshr(total, filled(INTEGERS, DIGIT_BITS)), mask)
         b.store(b.or_(b.and_(total, mask), b.shl(high, filled(INTEGERS, 32))), address(b, pairs_, k, INTEGERS), align=8)
         b.store(b.ashr(total, filled(INTEGERS, 2 * DIGIT_BITS)), carries, align=8)
@@ -135,8 +137,8 @@ def _write(slots: int, members: Array, pairs: Array, tile: Array, position: int,
 @inline
 def _carried(tile: Array, position: int, value: Value) -> Value:
     """Store the lowest piece of `value`, balanced, and return the rest."""
-    carry = plus(multiply_add(value, splat(tile, 2.0**-PIECE_BITS), splat(tile, ROUNDER)), splat(tile, -ROUNDER))
-    store(tile, position, multiply_add(carry, splat(tile, -(2.0**PIECE_BITS)), value))
+    carry = plus(multiply_add(value, splat(tile, 2.0**-LONG_PIECE_BITS), splat(tile, ROUNDER)), splat(tile, -ROUNDER))
+    store(tile, position, multiply_add(carry, splat(tile, -(2.0**LONG_PIECE_BITS)), value))
     return carry
 
 

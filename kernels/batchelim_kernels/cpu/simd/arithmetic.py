@@ -1,13 +1,14 @@
 """The four arithmetics that lane kernels are compiled for, as emitters of LLVM code.
 
 Each can start a total from a stored value, subtract products from it without reducing, and finish it into a
-canonical value, which is 0 exactly when the residue is. `batchelim._bounds` says which moduli each may be given.
+canonical value, which is 0 exactly when the residue is. `bounds` says which moduli each may be given.
 """
 
 from typing import Any
 
 from llvmlite import ir
 
+from ...bounds import SPLIT_BITS, WIDE_GRID_BITS, WIDE_OFFSET
 from .vectors import (
     FLOATS,
     I32,
@@ -50,12 +51,12 @@ def _either(b: Any, first: Value, first_block: Any, second: Value, second_block:
 
 
 def _split(b: Any, x: Value) -> tuple[Value, Value]:
-    """Floats with x = high 2^40 + low, made from bit patterns since few CPUs convert 64-bit lanes."""
-    exponent = b.bitcast(_constant(2.0**52), INTEGERS)
-    high = b.xor(b.lshr(x, filled(INTEGERS, 40)), b.bitcast(_constant(2.0**52 + 2**23), INTEGERS))
-    low = b.or_(b.and_(x, filled(INTEGERS, 2**40 - 1)), exponent)
+    """Floats with x = high 2^SPLIT_BITS + low, made from bit patterns since few CPUs convert 64-bit lanes."""
+    exponent, bias = b.bitcast(_constant(2.0**52), INTEGERS), _constant(2.0**52 + 2 ** (63 - SPLIT_BITS))
+    high = b.xor(b.lshr(x, filled(INTEGERS, SPLIT_BITS)), b.bitcast(bias, INTEGERS))
+    low = b.or_(b.and_(x, filled(INTEGERS, 2**SPLIT_BITS - 1)), exponent)
     high, low = b.bitcast(high, FLOATS.llvm), b.bitcast(low, FLOATS.llvm)
-    return b.fsub(high, _constant(2.0**52 + 2**23)), b.fsub(low, _constant(2.0**52))
+    return b.fsub(high, bias), b.fsub(low, _constant(2.0**52))
 
 
 class ShortFloats:
@@ -125,9 +126,9 @@ class Small:
         return [self.reduce(b, field, self.admit(b, field, x)) for x in rows]
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
-        """From int64 lanes, a value below 2^50 that is fit to `begin` with."""
+        """From int64 lanes, a value that is fit to `begin` with."""
         high, low = _split(b, x)
-        return fma(b, high, self.reduce(b, field, _constant(2.0**40)), low)
+        return fma(b, high, self.reduce(b, field, _constant(2.0**SPLIT_BITS)), low)
 
     def begin(self, b: Any, field: Value, x: Value) -> Value:
         return x
@@ -167,19 +168,18 @@ class Exact(Small):
 
 
 class Wide(Small):
-    """Balanced residues up to 40 bits. A total's upper part sits on a large offset, which rounds it to a fixed grid;
+    """Balanced residues of some 40 bits. A total's upper part sits on a large offset, which rounds it to a fixed grid;
     an FMA recovers each rounding error exactly into the lower part."""
 
     total_layout = _PAIR
     columns = LANES // 4
-    OFFSET = 1.5 * 2.0**93
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
         high, low = _split(b, x)
-        return b.fadd(self.reduce(b, field, b.fmul(high, _constant(2.0**40))), low)
+        return b.fadd(self.reduce(b, field, b.fmul(high, _constant(2.0**SPLIT_BITS))), low)
 
     def begin(self, b: Any, field: Value, x: Value) -> Value:
-        return _packed(b, _PAIR, _constant(self.OFFSET), x)
+        return _packed(b, _PAIR, _constant(WIDE_OFFSET), x)
 
     def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
         upper, lower = b.extract_value(total, 0), b.extract_value(total, 1)
@@ -187,16 +187,16 @@ class Wide(Small):
         return _packed(b, _PAIR, rounded, b.fadd(lower, fma(b, b.fneg(x), y, b.fsub(upper, rounded))))
 
     def finish(self, b: Any, field: Value, total: Value) -> Value:
-        upper = self.reduce(b, field, b.fsub(b.extract_value(total, 0), _constant(self.OFFSET)))
+        upper = self.reduce(b, field, b.fsub(b.extract_value(total, 0), _constant(WIDE_OFFSET)))
         return self.reduce(b, field, b.fadd(upper, b.extract_value(total, 1)))
 
     park = finish
 
     def limbs(self, b: Any, total: Value) -> tuple[Value, Value]:
         """The low and high words of a total that is not reduced."""
-        steps = b.sub(*(b.bitcast(x, INTEGERS) for x in (b.extract_value(total, 0), _constant(self.OFFSET))))
-        rest, grid = to_integers(b, b.extract_value(total, 1)), filled(INTEGERS, 41)
-        high = b.ashr(b.add(steps, b.ashr(rest, grid)), filled(INTEGERS, 64 - 41))
+        steps = b.sub(*(b.bitcast(x, INTEGERS) for x in (b.extract_value(total, 0), _constant(WIDE_OFFSET))))
+        rest, grid = to_integers(b, b.extract_value(total, 1)), filled(INTEGERS, WIDE_GRID_BITS)
+        high = b.ashr(b.add(steps, b.ashr(rest, grid)), filled(INTEGERS, 64 - WIDE_GRID_BITS))
         return b.add(b.shl(steps, grid), rest), high
 
     def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:

@@ -7,57 +7,53 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import DTypeLike
 
-from ...bounds import short_bits
-from ...tasks import Array
+from ... import bounds
+from ...tasks import Arithmetic, Array
 from ..jit import inline
 from .arithmetic import Exact, Small, Wide, Word
 from .vectors import FLOATS, I32, INTEGERS, LANES, ROUNDER, Value, broadcast, call, emits, filled, fma, mask_of, select
 from .words import divisor
 
 
-class NoModuli(NamedTuple):
+class Moduli(NamedTuple):
     table: Array
     bits: int
     short_bits: int
 
 
-class SmallModuli(NamedTuple):
-    table: Array
-    bits: int
-    short_bits: int
+# Numba compiles a kernel once for each class of tuple.
+class NoModuli(Moduli): ...
 
 
-class WideModuli(NamedTuple):
-    table: Array
-    bits: int
-    short_bits: int
+class SmallModuli(Moduli): ...
 
 
-class WordModuli(NamedTuple):
-    table: Array
-    bits: int
-    short_bits: int
+class WideModuli(Moduli): ...
 
 
-Moduli = NoModuli | SmallModuli | WideModuli | WordModuli
+class WordModuli(Moduli): ...
+
+
 _ARITHMETIC = {NoModuli: Exact(), SmallModuli: Small(), WideModuli: Wide(), WordModuli: Word()}
 
 
 @lru_cache(maxsize=256)
-def moduli_for(arithmetic: str, values: tuple[int, ...]) -> Moduli:
-    """`arithmetic` is "exact", "small", "wide" or "word"."""
-    if arithmetic == "exact":
-        return NoModuli(np.ones((1, 2)), 0, 50)
+def moduli_for(arithmetic: Arithmetic, values: tuple[int, ...] = ()) -> Moduli:
+    if arithmetic is Arithmetic.EXACT:
+        return NoModuli(np.ones((1, 2)), 0, bounds.short_bits(arithmetic, 0, 0))
     bits = max(values).bit_length()
-    if arithmetic == "word":
+    if arithmetic is Arithmetic.WORD:
         return WordModuli(np.array([divisor(value) for value in values]), bits, 0)
-    table = np.array([(value, 1 / value) for value in values])
-    kind, room = (SmallModuli, 2**50) if arithmetic == "small" else (WideModuli, 2**91)
-    return kind(table, bits, short_bits(min(values), max(values), room))
+    table, kind = (
+        np.array([(value, 1 / value) for value in values]),
+        SmallModuli if arithmetic is Arithmetic.SMALL else WideModuli,
+    )
+    return kind(table, bits, bounds.short_bits(arithmetic, min(values), max(values)))
 
 
-def residue_dtype(moduli: Moduli) -> Any:
+def residue_dtype(moduli: Moduli) -> DTypeLike:
     """Words keep their 64 bits in an int64, whatever its sign then says."""
     return np.int32 if isinstance(moduli, SmallModuli) else np.int64
 
@@ -171,8 +167,8 @@ def reciprocal(_: Any, x: Value) -> Value:
 def cross_quotient(_: Any, a: Value, d: Value, b: Value, c: Value, scale: Value) -> Value:
     """The integer (a d - b c) scale, for `scale` a rounded reciprocal.
 
-    Kahan's difference of products errs by at most two roundings and `scale` by one, so below 2^50 the nearest
-    integer is the quotient, however long the products are.
+    Kahan's difference of products errs by at most two roundings and `scale` by one, so within `bareiss_bits` the
+    nearest integer is the quotient, however long the products are.
     """
 
     def emit(builder: Any, p: Value, s: Value, q: Value, r: Value, factor: Value) -> Value:

@@ -12,7 +12,11 @@ from scipy.linalg import hadamard
 
 import batchelim as be
 import batchelim_ref as ref
-from batchelim._operations.lattices.forms import hermite_in_words
+from batchelim._numbers.rings import INTEGERS
+from batchelim._operations.lattices.forms import in_words
+from batchelim._runtime.run import Run
+from batchelim._values.options import Options
+from batchelim_kernels.tasks import HERMITE, Task
 from cases import SHAPES, assert_narrow, mixed_stack, random_stack, right_sides
 
 TWO_PRIMES = sympy.nextprime(2**199) * sympy.nextprime(2**200)
@@ -231,6 +235,11 @@ def test_reference_over_z_and_polynomials():
                 assert routes == [ref.congruences_by_remainders(a, b, factors, domain)] * 3
 
 
+def hermite_in_words(stack):
+    forms, ranks = in_words(Task(HERMITE, *stack.shape[1:]), stack, Run(Options(), INTEGERS, 1, 2**28, False, [], {}))
+    return forms, ranks >= 0
+
+
 @pytest.mark.parametrize(("shape", "bits"), [((2, 3), 29), ((3, 3), 19), ((4, 6), 13), ((8, 8), 6), ((12, 16), 3)])
 def test_hermite_forms_whose_partial_sums_outgrow_a_word(shape, bits):
     stack = np.concatenate([random_stack((40, *shape), bits + more, seed=more) for more in range(4)])
@@ -254,3 +263,15 @@ def test_a_row_whose_negative_leaves_the_range_of_words():
     check_forms(
         np.array([[[x, y, z], [x, y, z - 2**62]] for x, y, z in [(40, 39, 27), (31, 32, 22), (31, 30, 21)]], object)
     )
+
+
+def test_kernels_with_long_entries_are_reduced():
+    found = be.solution_set([[10**30 + 7, 10**30 + 57, 3 * 10**60 + 1, 11]], [0])
+    assert [max(abs(int(x)) for x in row).bit_length() for row in found.kernel] == [6, 94, 101]
+    for a in random_stack((5, 2, 6), 150) >> random_stack((5, 2, 6), 9) % 150:
+        ours = flint.fmpz_mat(be.solution_set(a, [0, 0]).kernel.tolist())
+        assert ours.lll(delta=0.89, eta=0.52) == ours
+
+
+def test_a_hermite_form_that_fits_int64_is_int64():
+    assert be.hermite_form([[0, 2], [2**62, 1]]).h.dtype == np.int64

@@ -6,16 +6,15 @@ import pytest
 from scipy.linalg import hadamard
 
 import batchelim as be
-from batchelim._numbers import hadamard as _bounds
 from batchelim._numbers.primes import primes_for
-from batchelim_kernels import cpu
-from cases import check_inv, check_solutions, mixed_stack, random_stack, right_sides
+from batchelim_kernels import bounds, cpu
+from cases import check_inv, check_solutions, float_arithmetic, mixed_stack, random_stack, right_sides
 
 
 @pytest.fixture
 def blocks(limits):
-    limits.formula_steps, limits.condensation_prime = 0, 0
-    limits.condensation_steps_words = 100
+    limits(formula_steps=0, condensation_prime=0)
+    limits(condensation_steps_words=100)
     return limits
 
 
@@ -45,7 +44,7 @@ def test_permutations(blocks, modulus):
 
 @pytest.mark.parametrize("entry", [392, 393, 394, 395, 2000])
 def test_shared_first_step_at_its_limit(blocks, entry):
-    assert _bounds.block_step_is_exact(entry) == (entry <= 393)
+    assert bounds.block_step_is_exact(entry) == (entry <= 393)
     stack = np.random.default_rng(entry).choice([-entry, entry], (43, 8, 8))
     stack[0] = entry * hadamard(8)
     check(stack.astype(object))
@@ -54,7 +53,7 @@ def test_shared_first_step_at_its_limit(blocks, entry):
 def test_a_prime_that_divides_the_shared_pivot(blocks):
     """A companion block's determinant is the number that has its last row for digits."""
     stack = np.random.default_rng(0).integers(-99, 100, (24, 9, 9))
-    for member, prime in zip(stack[::5], primes_for(100, _bounds.small_limit(11))):
+    for member, prime in zip(stack[::5], primes_for(100, bounds.small_limit(11))):
         member[:4, :4] = np.eye(4) * 100 - np.eye(4, k=1)
         member[3, :4] = [prime // 100**k % 100 for k in range(3)] + [prime // 100**3]
         assert flint.fmpz_mat(member[:4, :4].tolist()).det() == prime
@@ -69,11 +68,11 @@ def test_shared_first_step_with_tiny_primes(blocks):
 
 @pytest.mark.parametrize("modulus", [None, 3, 32003, 2**40 - 87])
 def test_strips(limits, modulus):
-    limits.strip_steps = limits.strip_steps_unfilled = 1
+    limits(strip_steps=1, strip_steps_unfilled=1)
     for n, bits in (1, 3), (3, 62), (7, 70), (8, 3), (9, 55), (20, 3), (25, 1):
         check(mixed_stack(n, n, bits, count=7), modulus, "strips")
     check_inv(mixed_stack(19, 19, count=7), modulus)
-    limits.tiny_primes, limits.dichotomy_steps_unfilled = True, 1
+    limits(tiny_primes=True, dichotomy_steps_unfilled=1)
     check(mixed_stack(11, 11, count=7), modulus, "strips")
 
 
@@ -82,7 +81,7 @@ def test_strips(limits, modulus):
 )
 def test_cramer(limits, n, modulus):
     """Dense members of any length, singular ones among them, and permutations, for which it gives up."""
-    limits.cramer_members = limits.cramer_prime = 1
+    limits(cramer_members=1, cramer_prime=1)
     rng = np.random.default_rng(n)
     dense = [random_stack((70, n, n), bits) for bits in (4, 22, 39, 63)]
     dense.append(rng.choice([-(2**22), 2**22 - 1, modulus // 2, -(modulus // 2)], (70, n, n)))
@@ -94,7 +93,7 @@ def test_cramer(limits, n, modulus):
         check_solutions(be.solve(a, b, modulus=modulus), a, b, modulus)
     check_solutions(be.solve(mixed, b[0], modulus=modulus), mixed, [b[0]] * len(mixed), modulus)
     words = dense[1].astype(np.int64)[None]
-    tables = cpu.simd.fields.moduli_for(_bounds.lane_arithmetic(modulus, n + 2), (modulus,))
+    tables = cpu.simd.fields.moduli_for(float_arithmetic(modulus, n + 2), (modulus,))
     dets, _ = cpu.elimination.cramer.solve(tables, words, words[..., :1])
     blocks = [flint.fmpz_mat(x).det() % modulus for x in dense[1][:, :4, :4].tolist()]
     assert dets[0].tolist() == [

@@ -36,7 +36,8 @@ def test_modulo_primes(limits, method, modulus):
 
 
 @pytest.mark.parametrize("modulus", [None, 7, 2**64 - 59])
-def test_small_calls_in_python(modulus):
+def test_small_calls_in_python(limits, modulus):
+    limits(python_calls=10**9, python_work=10**5)
     for shape in SHAPES:
         stack = mixed_stack(*shape)[2:5]
         assert be.explain(be.rank, stack, modulus=modulus).kernel == "python"
@@ -45,7 +46,7 @@ def test_small_calls_in_python(modulus):
 
 @pytest.mark.parametrize("method", ["modular", "dichotomy"])
 def test_unlucky_primes_change_nothing(limits, method):
-    limits.tiny_primes = True
+    limits(tiny_primes=True)
     for shape in SHAPES:
         stack = mixed_stack(*shape, bits=4)
         stack[::3, :, 0] *= 3 * 5 * 7 * 11 * 13
@@ -55,18 +56,18 @@ def test_unlucky_primes_change_nothing(limits, method):
 @pytest.mark.parametrize("method", ["modular", "dichotomy"])
 @pytest.mark.parametrize("modulus", [None, 2, 5, 2**31 - 1, 2**61 - 1])
 def test_several_panels_and_blocks(limits, method, modulus):
-    limits.panel = limits.panel_words = 8
+    limits(panel=8, panel_words=8)
     for shape in [(21, 21), (19, 70), (37, 18)]:
         check_all(mixed_stack(*shape, bits=1, count=7), modulus=modulus, method=method)
 
 
 @pytest.mark.parametrize("modulus", [None, 32003, 2**61 - 1])
 def test_several_chunks_on_threads(limits, modulus):
-    limits.thread_seconds = 0
+    limits(thread_seconds=0)
     stack = mixed_stack(5, 5, bits=20, count=60)
     assert be.explain(be.det, stack, memory=20_000).chunks > 3
     check_all(stack, modulus=modulus, memory=20_000)
-    limits.chunk_bytes = 2000
+    limits(chunk_bytes=2000)
     assert be.explain(be.det, stack, threads=3).threads == 3
     check_all(stack, modulus=modulus, threads=3)
 
@@ -110,7 +111,7 @@ def test_one_matrix_is_eliminated_once(monkeypatch):
 
 @pytest.mark.parametrize("tiny_primes", [False, True])
 def test_lifting(limits, tiny_primes):
-    limits.lifting_steps, limits.lifting_columns_share, limits.tiny_primes = 6, 1, tiny_primes
+    limits(lifting_steps=6, lifting_columns_share=1, tiny_primes=tiny_primes)
     for bits in (9, 34):
         stack = mixed_stack(9, 9, bits)
         stack[0] *= 5
@@ -119,7 +120,7 @@ def test_lifting(limits, tiny_primes):
 
 
 def test_remainder_theorem_by_halves(limits):
-    limits.crt_primes = 3
+    limits(crt_primes=3)
     check_all(mixed_stack(4, 4, bits=90))
 
 
@@ -127,7 +128,7 @@ def test_very_long_entries(limits):
     stack = random_stack((2, 4, 4), 20_000)
     assert be.explain(be.det, stack, method="modular").kernel == "condensation"
     check_det(stack, method="modular")
-    assert be.explain(be.inv, stack[:, :3, :3]).kernel == "python"
+    assert be.explain(be.inv, stack[:, :3, :3]).kernel == "long-bareiss"
     check_all(stack[:, :3, :3])
 
 

@@ -26,7 +26,7 @@ from cases import check_minors, domain_of, fraction_stack, mixed_stack
 @pytest.mark.parametrize("weight", [0, 30])
 @pytest.mark.parametrize("stack_pairs", [1, math.inf])
 def test_every_order_and_route(limits, bits, modulus, weight, stack_pairs):
-    limits.kernel_basis_weight, limits.stack_expansion_pairs = weight, stack_pairs
+    limits(kernel_basis_weight=weight, stack_expansion_pairs=stack_pairs)
     for shape in (1, 1), (2, 9), (5, 7), (7, 4), (5, 5):
         stack = mixed_stack(*shape, bits, count=7)
         for k in range(min(shape) + 1):
@@ -38,14 +38,14 @@ def test_every_order_and_route(limits, bits, modulus, weight, stack_pairs):
 
 @pytest.mark.parametrize("method", ["bareiss", "modular", "dichotomy"])
 def test_methods_and_unlucky_primes(limits, method):
-    limits.tiny_primes, limits.kernel_basis_weight = True, 0
+    limits(tiny_primes=True, kernel_basis_weight=0)
     check_minors(mixed_stack(5, 7, 9), 5, method=method)
     check_minors(mixed_stack(4, 8, 9), 3, method=method, with_columns=[2])
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_one_matrix_in_many_blocks(limits, threads):
-    limits.minors_block = 64
+    limits(minors_block=64)
     for shape, k in ((5, 12), 5), ((12, 4), 4), ((6, 11), 3), ((1, 200), 1), ((9, 12), 9):
         check_minors(mixed_stack(*shape, count=3)[::2], k, threads=threads)
     check_minors(mixed_stack(4, 14, count=1), 4, threads=threads)

@@ -1,7 +1,6 @@
 """The closed formulas, and the shortcuts that small calls take past the planner."""
 
 import dataclasses
-import math
 import random
 from functools import partial
 from itertools import product
@@ -12,11 +11,9 @@ import pytest
 from scipy.linalg import hadamard
 
 import batchelim as be
-from batchelim import _shortcuts
-from batchelim._api import dispatch as _dispatch
-from batchelim._numbers import hadamard as _bounds
-from batchelim._numbers.thresholds import LIMITS
-from batchelim_kernels import cpu
+from batchelim._numbers import thresholds
+from batchelim._numbers.thresholds import cutoffs
+from batchelim_kernels import bounds, cpu
 from cases import (
     assert_narrow,
     check_adjugate,
@@ -25,6 +22,7 @@ from cases import (
     check_solutions,
     mixed_stack,
     random_stack,
+    record,
 )
 
 
@@ -36,7 +34,7 @@ def check_beside_flint(a):
 
 @pytest.mark.parametrize("n", range(2, 9))
 def test_formula_at_its_limits(limits, n):
-    rng, limit = np.random.default_rng(n), _bounds.formula_bits(n)
+    rng, limit = np.random.default_rng(n), bounds.formula_bits(n)
     for bits in {1, 62 // n, limit, limit + 1, 63}:
         stack = rng.choice(np.array([-(2**bits), 2**bits - 1]), (203, n, n))
         stack[0] = np.where(hadamard(8)[:n, :n] > 0, 2**bits - 1, -(2**bits))
@@ -45,7 +43,7 @@ def test_formula_at_its_limits(limits, n):
 
 @pytest.mark.parametrize("n", [3, 5, 8])
 def test_formula_meets_a_large_member_late(limits, n):
-    for entry, place in product([2 ** _bounds.formula_bits(n) - 1, 2**62], [8, 17, 26]):
+    for entry, place in product([2 ** bounds.formula_bits(n) - 1, 2**62], [8, 17, 26]):
         stack = mixed_stack(n, n, bits=1, count=27).astype(np.int64)
         stack[place] += entry * np.eye(n, dtype=np.int64) - 1
         assert be.explain(be.det, stack).kernel == "formula"
@@ -57,26 +55,17 @@ def test_formula_meets_a_large_member_late(limits, n):
 def test_formula_for_python_ints(limits, n):
     """Runs of ones and of half pieces carry furthest. Lengths change from tile to tile, and one is past the limit."""
     chance, stacks = random.Random(n), []
-    for bits in 600, 59, 60, 61, 1, 120, 90, _bounds.LONG_FORMULA_BITS // 60 * 60, _bounds.LONG_FORMULA_BITS + 60:
+    for bits in 600, 59, 60, 61, 1, 120, 90, cutoffs().long_formula_bits // 60 * 60, cutoffs().long_formula_bits + 60:
         halves = (2**bits - 1) // (2**20 - 1) << 19
         values = [0, 1, 2**bits - 1, 2 ** (bits - 1), halves % 2**bits, chance.getrandbits(bits)]
         count = 11 if bits < 1000 else 2
         stacks += [chance.choice(values) * chance.choice([-1, 1]) for _ in range(count * n * n)]
     stack = np.array(stacks, object).reshape(-1, n, n)
-    assert be.explain(be.det, stack).kernel == "formula"
+    limits(favoured=record("long-formula/exact"))
+    assert "long-formula" in {group.kernel for group in be.explain(be.det, stack).groups}
     check_beside_flint(stack)
     check_beside_flint(stack[::-2])
     check_beside_flint(stack % 5)
-
-
-def test_formula_budgets():
-    for n in range(2, LIMITS.formula_steps + 1):
-        half, entry = (n + 1) // 2, 2 ** _bounds.formula_bits(n)
-        assert math.factorial(half) * entry**half <= 2**53
-        assert math.factorial(n) * entry**n < 2**92
-    n = _bounds.LONG_FORMULA_STEPS
-    pieces = n // 2 * (_bounds.LONG_FORMULA_BITS // 20 + 2) + 1
-    assert math.comb(n, n // 2) * pieces * 2**38 + 2**34 < 2**53
 
 
 def test_other_objects_among_python_ints():
@@ -98,12 +87,19 @@ def test_python_ints_to_words_and_back():
 
 
 @pytest.fixture(params=[0, 10**9], ids=["compiled", "python"])
-def shortcuts(request, monkeypatch):
-    monkeypatch.setattr(LIMITS, "python_calls", request.param)
+def small_calls(request):
+    with thresholds.replaced(python_calls=request.param):
+        yield
+
+
+@pytest.fixture
+def compiled():
+    with thresholds.replaced(python_calls=0):
+        yield
 
 
 @pytest.mark.parametrize("modulus", [None, 2, 7, 2**63 - 25, 2**64 - 59])
-def test_shortcuts_on_small_stacks(shortcuts, modulus):
+def test_small_stacks(small_calls, modulus):
     for n, bits in product([1, 2, 3, 5, 9], [2, 12, 20, 31, 58]):
         mixed, dense = (x.astype(np.int64) for x in (mixed_stack(n, n, bits, 7), random_stack((2, n, n), bits)))
         for check in check_det, check_rank, check_adjugate:
@@ -130,41 +126,31 @@ def outcome(function, *arguments, **keywords):
         return repr(error)
 
 
-@pytest.mark.parametrize("modulus", [None, 7, 26, 2**61 - 1])
-def test_shortcuts_answer_as_the_planner_does(shortcuts, modulus):
-    functions = [be.det, be.inv, be.adjugate] + [be.rank] * (modulus != 26)
-    for n, bits in product([1, 2, 4], [2, 15, 31, 58]):
-        stack = mixed_stack(n, n, bits, 7).astype(np.int64)
-        stack[6, 0, 0] = -(2**63)
-        for a in *stack, stack[0].tolist(), stack[0].T, stack[0].astype(np.int8), stack[0] > 0, stack[:1], stack:
-            calls = [(function, a) for function in functions]
-            rights = [stack[0, 0], stack[0, 0].tolist(), stack[1], stack[:1, :, :1], stack[:, :, :1]]
-            for function, *arguments in calls + [(be.solve, a, b) for b in rights]:
-                planned = function(*arguments, modulus=modulus, device="cpu")
-                assert parts(function(*arguments, modulus=modulus)) == parts(planned)
+OF_ONE_MATRIX = ["det", "rank", "inv", "adjugate", "charpoly", "echelon", "rref", "nullspace", "maximal_minors"]
+OF_ONE_MATRIX += ["hermite_form", "smith_form"]
 
 
 @pytest.mark.parametrize("modulus", [None, 2, 7, 26, 2**63 - 25])
-def test_shortcuts_for_any_shape_and_rank(monkeypatch, modulus):
-    """Entry lengths lie on both sides of each kernel's overflow. Refusals are the planner's too."""
-    monkeypatch.setattr(LIMITS, "python_calls", 0)
-    for (m, n), bits in product([(1, 1), (2, 2), (4, 4), (3, 5), (5, 3), (1, 4)], [1, 4, 15, 20, 31, 58]):
-        stack = mixed_stack(m, n, bits).astype(np.int64)
+def test_remembered_plans_answer_as_new_ones_do(compiled, modulus):
+    """Entry lengths lie on both sides of each kernel's overflow. A call by keywords is planned afresh."""
+    for (m, n), bits in product([(1, 1), (2, 2), (4, 4), (3, 5), (5, 3), (1, 4)], [1, 15, 31, 58]):
+        stack = mixed_stack(m, n, bits, 8).astype(np.int64)
         stack[-1, 0, 0], stack[-2, :, n // 2] = -(2**63), stack[-2, :, 0]
-        for a in *stack, stack[0].tolist(), np.asfortranarray(stack[0]), stack[0] > 0, stack[:5]:
+        for a in *stack, stack[0].tolist(), np.asfortranarray(stack[0]), stack[0] > 0, stack[:5], stack[3:]:
             before = np.array(a)
-            calls = [(name,) for name, (count, _) in _shortcuts.SHORTCUTS.items() if count == 1]
-            calls += product(["minors", "principal_minors"], [0, 2, 3, True])
-            for name, *rest in [*calls, ("solve", before[..., -2:]), ("solve", stack[0, :, 0])]:
-                function = partial(getattr(be, name), a, *rest, modulus=modulus)
-                assert outcome(function) == outcome(function, device="cpu"), (name, a)
+            calls = [(name, {}) for name in OF_ONE_MATRIX]
+            calls += product(["minors", "principal_minors"], [{"k": k} for k in (1, True, 3)])
+            calls += [("solve", {"b": b}) for b in (before[..., -2:], stack[0, :, 0], stack[:5, :, :1])]
+            for name, rest in calls:
+                function = partial(getattr(be, name), modulus=modulus)
+                assert outcome(function, a, *rest.values()) == outcome(function, a=a, **rest), (name, a)
             assert np.array_equal(a, before)
 
 
-def test_shortcuts_are_taken(monkeypatch):
-    monkeypatch.setattr(LIMITS, "python_calls", 0)
-    monkeypatch.setattr(_dispatch, "described", None)
+def test_plans_are_remembered(compiled, monkeypatch):
     a = [[2, 1], [1, 3]]
-    for name, (count, _) in _shortcuts.SHORTCUTS.items():
-        for modulus in [None] if name.endswith("_form") else [None, 7]:
-            assert getattr(be, name)(*(a, a if name == "solve" else 2)[:count], modulus=modulus) is not None
+    calls = [partial(getattr(be, name), a) for name in OF_ONE_MATRIX]
+    calls += [partial(be.solve, a, [1, 2], modulus=7), partial(be.minors, a, 1), partial(be.howell_form, a, 12)]
+    first = [parts(call()) for call in calls]
+    monkeypatch.setattr("batchelim._runtime.calls.Call.run", None)
+    assert [parts(call()) for call in calls] == first

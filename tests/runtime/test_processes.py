@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import batchelim as be
 import batchelim_kernels
-from batchelim_kernels import rings
+from batchelim_kernels import dichotomy_steps
 
 STACK = np.random.default_rng(0).integers(-100, 101, (20_000, 8, 8))
 
@@ -78,15 +78,17 @@ def test_threads_govern_blas(monkeypatch):
     def counts():
         return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
 
-    seen, before, add_product = set(), counts(), rings.FloatRing.add_product
-    monkeypatch.setattr(rings.FloatRing, "add_product", lambda *parts: seen.update(counts()) or add_product(*parts))
+    seen, before, add_product = set(), counts(), dichotomy_steps.FloatSteps.add_product
+    monkeypatch.setattr(
+        dichotomy_steps.FloatSteps, "add_product", lambda *parts: seen.update(counts()) or add_product(*parts)
+    )
     be.det(np.eye(40, dtype=int), modulus=7, method="dichotomy", threads=1)
     assert (seen, counts()) == ({1}, before)
 
 
 PROBE = """
 import numpy as np
-from batchelim_kernels.cpu import elementwise as e
+from batchelim_kernels.cpu.integers import elementwise as e
 print(e.multiply_add(*(np.array([x], np.uint64) for x in (5, 6, 7)), 11)[0], len(e._multiply_add.stats.cache_hits))
 """
 
@@ -103,7 +105,7 @@ def test_an_upgrade_never_runs_stale_code(tmp_path, installed):
     with ThreadPoolExecutor(2) as pool:  # two processes may compile at once
         assert {line[0] for line in pool.map(lambda _: python(PROBE, **installed), range(2))} == {"4"}
     assert python(PROBE, **installed) == "4 1"
-    callee = tmp_path / "batchelim_kernels/cpu/words.py"
+    callee = tmp_path / "batchelim_kernels/cpu/simd/words.py"
     callee.write_text(
         callee.read_text().replace("builder.add(wide_product(builder, u", "builder.sub(wide_product(builder, u")
     )
@@ -111,7 +113,7 @@ def test_an_upgrade_never_runs_stale_code(tmp_path, installed):
 
 
 def test_no_writable_cache(tmp_path, installed):
-    blocked = tmp_path / "batchelim_kernels/cpu/__pycache__"
+    blocked = tmp_path / "batchelim_kernels/cpu/integers/__pycache__"
     blocked.touch()  # a file in the folder's place stops even the superuser
     for _ in range(2):
         assert python(PROBE, **installed, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "4 0"

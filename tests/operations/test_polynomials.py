@@ -81,7 +81,8 @@ def test_coefficient_arrays(modulus, lengths, bits):
 
 
 def test_fractions_empty_shapes_and_tiny_primes(limits):
-    limits.tiny_primes, oracle = True, Oracle(1, None)
+    limits(tiny_primes=True)
+    oracle = Oracle(1, None)
     c = coefficient_stack(3, 3, (3,)) * np.array([Fraction(1, 2), 1, Fraction(2, 3)])
     members = oracle.of(c)
     assert oracle.same(be.poly.det(c), [ref.det(a, oracle.domain) for a in members])
@@ -195,3 +196,13 @@ def test_command_line(cli):
 def test_the_parser_refuses(text):
     with pytest.raises(ValueError, match=r"no polynomial|limit"):
         parse(text, None, be.Limits())
+
+
+@pytest.mark.parametrize("modulus", [None, 7, 60, 2**61 - 1])
+@pytest.mark.parametrize("shape", [(2, 2, 2, 450), (2, 3, 3, 4, 3)])
+def test_substitution_agrees_with_interpolation(limits, modulus, shape):
+    c, found = np.random.default_rng(0).choice([-(2**40), 2**40, 0, 3], shape), []
+    for degree in 0, 10**9:
+        limits(substitution_degree=degree, power_table=999)
+        found.append([f(c, len(shape) - 3, modulus=modulus).tolist() for f in (be.poly.det, be.poly.adjugate)])
+    assert found[0] == found[1]

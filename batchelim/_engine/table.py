@@ -1,0 +1,52 @@
+"""The one table of kernels. Tests and the soak walk it, so a record is tested by being here."""
+
+from batchelim_kernels.tasks import Arithmetic, Task
+
+from .._runtime.run import Run
+from .._values.options import Method
+from .kernel import UNKNOWN, Kernel, Request, Size
+from .kernels import dichotomy, expansions, gcd_steps, gpu, lanes, lifting, small
+
+EXACT, CHECKED, OBJECTS, BITS, SMALL, WIDE, MONTGOMERY, WORD, MULTIWORD = Arithmetic
+
+TABLE: tuple[Kernel, ...] = (
+    small.Reference(OBJECTS),
+    small.LongBareiss(OBJECTS),
+    small.Scalar(CHECKED),
+    small.Formula(CHECKED),
+    small.LongFormula(EXACT),
+    lanes.Bareiss(EXACT),
+    lanes.Bits(BITS),
+    *map(lanes.Lanes, (SMALL, WIDE, WORD)),
+    *map(lanes.Condensation, (SMALL, WIDE, WORD)),
+    *map(lanes.Cramer, (SMALL, WIDE)),
+    *map(lanes.Strips, (SMALL, WIDE)),
+    *map(lanes.Hessenberg, (SMALL, WIDE, WORD)),
+    *map(dichotomy.Dichotomy, (SMALL, WORD, MULTIWORD, OBJECTS)),
+    lifting.Lifting(SMALL),
+    *map(expansions.Expansion, (EXACT, SMALL, WIDE, WORD)),
+    *map(expansions.StackExpansion, (EXACT, SMALL, WIDE, WORD)),
+    gcd_steps.Euclid(CHECKED),
+    gcd_steps.Howell(OBJECTS),
+    gcd_steps.WordHowell(WORD),
+    *(gpu.SharedMemory(arithmetic, "thread") for arithmetic in (EXACT, MONTGOMERY, WORD)),
+    *(gpu.SharedMemory(arithmetic, "block") for arithmetic in (EXACT, MONTGOMERY, WORD)),
+    *map(gpu.DeviceDichotomy, (SMALL, WORD)),
+    *map(gpu.DeviceExpansion, (EXACT, MONTGOMERY, WORD)),
+    gpu.DeviceHowell(WORD),
+)
+
+
+def request_for(task: Task, count: int, moduli: tuple[int, ...], run: Run, size: Size = UNKNOWN) -> Request:
+    """Empty work stays on the CPU, in Python."""
+    empty = not (count and task.steps)
+    return Request(
+        task,
+        count,
+        moduli,
+        size,
+        run.options.method if not empty else Method.AUTO,
+        run.options.on_gpu and not empty,
+        run.tiny or empty,
+        TABLE,
+    )

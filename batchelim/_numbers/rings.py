@@ -1,0 +1,137 @@
+"""The ring that a call computes in: one value, settled at the door, which says what it supports."""
+
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import ClassVar
+
+import numpy as np
+
+import batchelim_ref as reference
+from batchelim_kernels.bounds import WORD_LIMIT
+from batchelim_kernels.tasks import Array
+
+from .errors import shown
+from .integers import balanced, exact_quotients, lowest_terms, multiply, narrowed, remainders
+from .primes import inverse, is_prime
+
+
+class Need(Flag):
+    """What an operation asks of its ring."""
+
+    NOTHING = 0
+    DIVISION = auto()  # by any pivot, if only in the field of fractions
+    NO_FRACTIONS = auto()
+    NO_MODULUS = auto()
+    MODULUS = auto()
+
+
+@dataclass(frozen=True)
+class Ring:
+    """The integers, and what other rings change of them."""
+
+    characteristic: int = 0
+    finite: ClassVar[bool] = False
+    polynomial: ClassVar[bool] = False
+
+    @property
+    def modulus(self) -> int | None:
+        return self.characteristic or None
+
+    @property
+    def moduli(self) -> tuple[int, ...]:
+        return (self.characteristic,) if self.finite else ()
+
+    @property
+    def divides(self) -> bool:
+        return True
+
+    @property
+    def domain(self) -> reference.Domain:
+        return reference.INTEGERS
+
+    @property
+    def cover(self) -> "Ring":
+        """Where to compute what is a polynomial in the entries, before it is `reduced`."""
+        return self
+
+    def reduced(self, values: Array) -> Array:
+        return values
+
+    def balanced(self, values: Array) -> Array:
+        """The shortest representatives."""
+        return values
+
+    def as_fractions(self, numerators: Array, minors: Array, compiled: bool) -> tuple[Array, Array]:
+        """A monic task's values as numerators and denominators in lowest terms."""
+        return lowest_terms(numerators, minors, compiled)
+
+    def divided(self, values: Array, divisors: Array) -> Array:
+        """Each member of a stack over its own divisor, which must go into it."""
+        return exact_quotients(values, divisors[:, None, None])
+
+    def refusal(self, operation: str, need: Need) -> Exception | None:
+        if Need.MODULUS in need:
+            return TypeError(f"{operation} needs a modulus; over Z use hermite_form")
+        return None
+
+    def require(self, operation: str, need: Need) -> None:
+        if error := self.refusal(operation, need):
+            raise error
+
+
+@dataclass(frozen=True)
+class Rationals(Ring):
+    """Jobs get the rows with their denominators cleared, and compute as in the integers."""
+
+    witness: str = ""  # the place of a fraction
+
+    def refusal(self, operation: str, need: Need) -> Exception | None:
+        if Need.NO_FRACTIONS in need:
+            return ValueError(f"{self.witness} is a fraction, but {operation} works over the integers")
+        return super().refusal(operation, need)
+
+
+@dataclass(frozen=True)
+class Residues(Ring):
+    """The integers modulo a number. Whether they are a field is found out when it first matters."""
+
+    finite: ClassVar[bool] = True
+
+    @property
+    def divides(self) -> bool:
+        return is_prime(self.characteristic)
+
+    @property
+    def domain(self) -> reference.Domain:
+        return reference.prime_field(self.characteristic)
+
+    @property
+    def cover(self) -> Ring:
+        return self if self.characteristic < WORD_LIMIT and self.divides else INTEGERS
+
+    def reduced(self, values: Array) -> Array:
+        return remainders(values, self.characteristic)
+
+    def balanced(self, values: Array) -> Array:
+        return balanced(values, self.characteristic)
+
+    def as_fractions(self, numerators: Array, minors: Array, compiled: bool) -> tuple[Array, Array]:
+        ones = np.empty(len(minors), np.int64)
+        ones.fill(1)
+        return numerators, ones
+
+    def divided(self, values: Array, divisors: Array) -> Array:
+        inverses = narrowed(np.array([inverse(x, self.characteristic) for x in divisors.tolist()], object))
+        return self.reduced(multiply(self.balanced(values), self.balanced(inverses)[:, None, None]))
+
+    def refusal(self, operation: str, need: Need) -> Exception | None:
+        modulus = shown(self.characteristic)
+        if Need.DIVISION in need and not self.divides:
+            advice = "use smith_form or howell_form"
+            return ValueError(f"{operation} needs a prime modulus, and {modulus} is composite; {advice}")
+        if Need.NO_MODULUS in need:
+            return ValueError(f"{operation} of integers takes no modulus; modulo {modulus} use howell_form")
+        return None
+
+
+INTEGERS = Ring()

@@ -1,0 +1,45 @@
+"""Bareiss's elimination on long integers of any type, with fraction-free back substitution."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from .tasks import DET, REDUCED, SOLVED, Task
+
+Rows = list[list[Any]]
+
+
+def _substitute_back(rows: Rows, pivots: list[int], first: int, divide: Callable[[Any, Any], Any]) -> None:
+    """From column `first` on, turn the triangle into the last pivot times the reduced form."""
+    minor, rank = rows[len(pivots) - 1][pivots[-1]], len(pivots)
+    for j in set(range(first, len(rows[0]))).difference(pivots):
+        for i in reversed(range(rank - 1)):
+            known = sum(rows[i][pivots[t]] * rows[t][j] for t in range(i + 1, rank))
+            rows[i][j] = divide(minor * rows[i][j] - known, rows[i][pivots[i]])
+    for i, t in itertools.product(range(rank), repeat=2):
+        rows[i][pivots[t]] = minor if i == t else 0
+
+
+def eliminate(
+    task: Task, rows: Rows, divide: Callable[[Any, Any], Any], checkpoint: Callable[[], None]
+) -> tuple[Any, list[int], list[int]]:
+    """In place, on [a | b]. Returns `minor`, the pivots' columns, and the rows that they were found in."""
+    minor, pivots, partners = 1, list[int](), list[int]()
+    for column in range(task.columns):
+        k = len(pivots)
+        found = next((i for i in range(k, task.rows) if rows[i][column]), None)
+        if found is None:
+            continue
+        rows[k], rows[found] = rows[found], rows[k]
+        pivot, *top = rows[k][column:]
+        for row in rows[k + 1 :]:
+            checkpoint()
+            factor, *rest = row[column:]
+            row[column:] = 0, *[divide(pivot * x - factor * y, minor) for x, y in zip(rest, top)]
+        minor, pivots, partners = pivot, [*pivots, column], [*partners, found]
+    if task.form == DET:
+        odd = sum(i != k for k, i in enumerate(partners)) % 2
+        minor = 0 if len(pivots) < task.rows else -minor if odd else minor
+    elif task.form >= REDUCED and pivots:
+        _substitute_back(rows, pivots, task.columns if task.form == SOLVED else 0, divide)
+    return minor, pivots, partners

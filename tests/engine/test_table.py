@@ -1,0 +1,82 @@
+"""Every record of the table at the edges of its domain: a seeded slice of the soak."""
+
+import itertools
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import batchelim as be
+from batchelim._engine.kernel import Request, Size
+from batchelim._engine.table import TABLE
+from batchelim._values.options import Method
+from batchelim_kernels.tasks import Task
+from bench import soak
+from bench.kinds import prime_above
+from cases import mixed_stack
+
+
+@pytest.mark.parametrize("kernel", [kernel for kernel in TABLE if not kernel.on_gpu], ids=str)
+def test_record(kernel):
+    with soak.counting() as seen:
+        for seed in range(40):
+            soak.trial(kernel, seed, (1, 2, 4, 5, 8, 9, 17))
+    assert seen[kernel]
+
+
+@pytest.mark.parametrize(
+    ("budget", "kernels"),
+    [
+        ("short_bits", "condensation/wide"),
+        ("small_limit", "lanes/small"),
+        ("wide_moduli", "lanes/wide"),
+        ("bareiss_bits", "bareiss/*"),
+        ("formula_bits", "formula/*"),
+    ],
+)
+def test_the_soak_finds_a_loosened_budget(budget, kernels):
+    command = [sys.executable, "-m", "bench.soak", "--loosen", budget, "--kernels", kernels, "--minutes", "2"]
+    done = subprocess.run(command, cwd=Path(soak.__file__).parents[1], capture_output=True, text=True)
+    assert re.search(r"AssertionError: .*, seed \d+", done.stderr), done.stderr[-2000:]
+
+
+def test_no_record_is_offered_outside_its_domain():
+    for kernel, steps in itertools.product(TABLE, [2, 8, 100]):
+        task = Task(min(kernel.forms), steps, steps)
+        span, bits = kernel.moduli(task), kernel.exact_bits(task)
+        request = Request(task, 1, (), Size(bits + 0.01, 1), Method.AUTO, kernel.on_gpu, False, TABLE)
+        for modulus in {span.least - 1, span.most + 1} - {0, math.inf}:
+            assert kernel.route(request._replace(moduli=(modulus,))) is None
+        if 0 < bits < math.inf:
+            assert kernel.route(request) is None
+
+
+@pytest.mark.parametrize("bits", [90, 1100])
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_composite_that_passes_for_a_prime_gives_no_wrong_answer(limits, monkeypatch, bits, compiled):
+    """Either every pivot is a unit, and the answer holds modulo both factors, or the error names a factor."""
+    p, q = 3, prime_above(2**bits)
+    monkeypatch.setattr("batchelim._numbers.rings.is_prime", lambda n: True)
+    limits(**{} if compiled else {"python_work": 10**6, "python_calls": 10**9})
+    outcomes = set()
+    for a in mixed_stack(3, 3, count=42):
+        for function, part in (be.rank, None), (be.rref, "numerator"), (be.inv, "numerator"), (be.det, None):
+            try:
+                found = function(a, modulus=p * q)
+            except ValueError as error:
+                assert "has the factor 3" in str(error)
+                outcomes.add("refused")
+                continue
+            outcomes.add("answered")
+            for prime in p, q:
+                true = function(a, modulus=prime)
+                if function is be.rank:
+                    assert found == true
+                else:
+                    mine, theirs = (np.array(getattr(x, part) if part else x, object) for x in (found, true))
+                    assert not np.any((mine - theirs) % prime)
+    assert outcomes == {"refused", "answered"}
