@@ -21,6 +21,7 @@ from batchelim._numbers import thresholds
 from batchelim._values.options import Method
 from batchelim_kernels import bounds
 from batchelim_kernels.tasks import MINORS, Task
+from tests import emulator
 
 from . import oracles
 from .kinds import draw_bits, draw_composite, draw_prime, draw_stack
@@ -46,7 +47,8 @@ def counting() -> Iterator[Counter[Kernel]]:
         seen[kernel] += route.request.members * (found is not None)
         return found
 
-    entries = [
+    entries = [(x, "finished") for x in TABLE if x.on_gpu]
+    entries += [
         (x, next(name for name in ("expanded", "images" * x.has_images, "run") if hasattr(x, name))) for x in TABLE
     ]
     for kernel, name in entries:
@@ -106,10 +108,13 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=0, help="of the first round; the next ones count up")
     parser.add_argument("--kernels", default="*", help="a pattern such as 'lanes/*'")
-    parser.add_argument("--gpu", action="store_true", help="the GPU's records, on the emulator if there is no card")
+    parser.add_argument("--gpu", action="store_true", help="the GPU's records instead of the CPU's")
+    parser.add_argument("--emulate", action="store_true", help="with --gpu: on the emulator")
     parser.add_argument("--loosen", choices=LOOSENED, help="break this budget, to see the soak fail")
     parser.add_argument("--huge", action="store_true", help="also run one stack of more than 2^31 entries")
     arguments, operations = parser.parse_args(), Counter[str]()
+    if arguments.emulate:
+        emulator.install()
     if name := arguments.loosen:
         true = getattr(bounds, name)
         setattr(bounds, name, lambda *given: LOOSENED[name](true(*given)))

@@ -137,8 +137,7 @@ def check_charpoly(a, modulus=None, **keywords):
 def check_all(a, **keywords):
     checks = [check_rank, check_echelon, check_rref, check_nullspace, check_solve]
     if a.shape[1] == a.shape[2]:
-        checks += [check_det, check_inv] + [check_adjugate] * (a.shape[1] < 12)
-        checks += [check_charpoly] * ("device" not in keywords)
+        checks += [check_det, check_inv, check_charpoly] + [check_adjugate] * (a.shape[1] < 12)
     for check in checks:
         check(a, **keywords)
 

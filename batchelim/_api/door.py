@@ -64,6 +64,8 @@ def _placed(operands: Sequence[Operand], options: Options) -> tuple[Sequence[Ope
         options = options._replace(device=homes[0])
     if options.on_gpu:
         trusted(options.device or "cuda")
+    elif options.resident:
+        raise ValueError("resident=True leaves results on a GPU; pass device='cuda', or arrays that lie on one")
     if homes and (set(homes) != {options.device} or any(isinstance(x, Ragged) for x in operands)):
         operands = [x.like(on_host(x.array)) if isinstance(x, Stack) else x for x in operands]
     return operands, options

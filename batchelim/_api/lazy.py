@@ -54,6 +54,8 @@ def lazily(function: Callable[..., Any], describe: Callable[..., Call[Any]], giv
     operands = [x.rechunk(dict.fromkeys(range(-min(axes, x.ndim), 0), -1)) for x in operands]
     if operands[0].ndim < axes:
         raise ValueError(f"{names[0]} must be a matrix or a stack of matrices, but its shape is {operands[0].shape}")
+    if given.get("resident"):
+        raise ValueError("the results for a Dask array are lazy, and cannot be resident")
     # Dask already runs a task on each core.
     given |= {"threads": given.get("threads") or 1, "progress": False}
     zeros = [np.zeros(x.shape[-axes:], np.int64) for x in operands]

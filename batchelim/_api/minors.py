@@ -15,7 +15,6 @@ from .._runtime.calls import Call
 from .._runtime.jobs import Job
 from .._runtime.progress import Progress
 from .._values.options import Keywords, Options
-from .._values.resident import on_host
 from .._values.results import MinorBlock
 from .._values.stacks import Ragged, Stack
 from .._values.subsets import Choice
@@ -102,5 +101,4 @@ def iter_minors(
     (stack,) = call.operands
     if isinstance(stack, Ragged):
         raise ValueError("the matrices of iter_minors must have one shape, since they share each block's subsets")
-    stack = Stack(on_host(stack.array), stack.rational)
     return _iterate(stack, *choices(stack, k, with_rows, with_columns), k, call.options)

@@ -28,7 +28,7 @@ def _selftest(arguments: argparse.Namespace) -> int:
         ring = "Z" if check.modulus is None else f"modulo {check.modulus}"
         shape = f"{check.shape[1]} x {check.shape[2]}"
         print(
-            f"{'ok' if agrees else 'WRONG':<6}{kernel:<16}{check.operation} of {shape}, {check.bits} bits, {ring}",
+            f"{'ok' if agrees else 'WRONG':<6}{kernel:<25}{check.operation} of {shape}, {check.bits} bits, {ring}",
             flush=True,
         )
         failures += not agrees
@@ -51,7 +51,8 @@ def _bench(arguments: argparse.Namespace) -> None:
         stages = " ".join(f"{stage} {seconds / total:4.0%}" for stage, seconds in record["stage_seconds"].items())
         ratios = "  ".join(f"{ratio:.1f}x {name}" for name, ratio in record["ratios"].items())
         what = f"n={record['n']:<5}{record['method']:<10}{record['kernel']:<15}"
-        print(f"{what}{record['per_second']:>14,.1f} a second  {stages}  {ratios}", flush=True)
+        resident = f", {rate:,.1f} resident" if (rate := record.get("resident_per_second")) else ""
+        print(f"{what}{record['per_second']:>14,.1f} a second{resident}  {stages}  {ratios}", flush=True)
     if arguments.json:
         with output(arguments.json) as stream:
             report = {

@@ -1,5 +1,6 @@
 """Checking the kernels of a device against the reference, through the public functions."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -32,12 +33,20 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
         yield Check("maximal_minors", (count, 3, 6), bits, modulus)
     for modulus in 60, 2**64:
         yield Check("nullspace", (count, 3, 4), 9, modulus)
-    if not on_gpu:
+    yield Check("charpoly", (count, 6, 6), 20)
+    if on_gpu:
+        yield Check("charpoly", (count, 4, 4), 62, 2**61 - 1)
+        yield Check("howell_form", (count, 3, 3), 9, 60)
+        yield Check("smith_form", (count, 3, 3), 9, 60)
+        yield Check("maximal_minors", (count, 3, 6), 2, 2)
+        for bits, modulus in (1, None), (9, 32003), (62, 2**61 - 1):  # too wide for registers
+            yield Check("echelon", (count, 2, 140), bits, modulus, "bareiss" if bits == 1 else "auto")
+            yield Check("maximal_minors", (count, 1, 70), bits, modulus)
+    else:
         for n in 4, 15:
             yield Check("hermite_form", (4, n, n), 3)
             yield Check("smith_form", (4, n, n), 3)
         yield Check("echelon", (count, 4, 5), 300, 2**127 - 1)
-        yield Check("charpoly", (count, 6, 6), 20)
         yield Check("det", (1, 50, 50), 9, 32003)
         yield Check("det", (1, 200, 200), 1)
 
@@ -51,13 +60,25 @@ def _generators(rows: Any, domain: reference.Domain) -> Any:
     return found and found.kernel
 
 
+def _smith(rows: Any, domain: reference.Domain) -> Any:
+    return [domain.reduce(math.gcd(d, domain.reduce(-1) + 1)) for d in reference.smith_form(rows).diagonal]
+
+
+def _howell(rows: Any, domain: reference.Domain) -> Any:
+    """From the Hermite form of the rows with the modulus's multiples of the unit vectors."""
+    n, modulus = len(rows), domain.reduce(-1) + 1
+    form = reference.hermite_form(rows + (modulus * np.eye(n, dtype=object)).tolist()).h
+    return ([row for k, row in enumerate(form[:n]) if row[k] != modulus] + [[0] * n] * n)[:n]
+
+
 _ORACLES: dict[str, tuple[Callable[..., Any], str | None]] = {
     "det": (reference.det, None),
     "charpoly": (reference.charpoly, None),
     "maximal_minors": (reference.maximal_minors_by_relations, None),
     "nullspace": (_generators, "basis"),
     "hermite_form": (lambda rows, _: reference.hermite_form(rows).h, "h"),
-    "smith_form": (lambda rows, _: reference.smith_form(rows).diagonal, "diagonal"),
+    "smith_form": (_smith, "diagonal"),
+    "howell_form": (_howell, None),
     "echelon": (_echelon, "matrix"),
 }
 

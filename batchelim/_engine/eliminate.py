@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import INT64_MAX
-from batchelim_kernels.tasks import DET, Array, Eliminated, Task
+from batchelim_kernels.tasks import DET, SOLVED, Array, Eliminated, Task
 
 from .._numbers.integers import EVERY, Members, largest, pick
 from .._numbers.rings import Ring
@@ -14,7 +14,7 @@ from .._runtime.collect import gather
 from .._runtime.jobs import Estimate, Job
 from .._runtime.run import Run
 from .._runtime.stopwatch import STOPWATCH
-from .._values.resident import Resident, on_host
+from .._values.resident import Resident
 from .._values.stacks import Stack
 from .groups import Group, by_size, no_columns
 from .kernel import UNKNOWN, Request, Route, Size, terms
@@ -60,7 +60,7 @@ def _routes(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Iterato
 
 def _prepared(task: Task, a: Array, b: Array, run: Run) -> tuple[Array, Request]:
     ring = _ring_for(task, run)
-    a = a if ring is run.ring else run.ring.balanced(on_host(a))
+    a = a if ring is run.ring else run.ring.balanced(a)
     return a, request_for(task, len(a), ring.moduli, run, _guess(task, a, b))
 
 
@@ -111,6 +111,17 @@ def eliminate(task: Task, a: Array, b: Array, run: Run) -> Eliminated:
     if light and route.kernel.compile_seconds and _needs_no_bound(route):
         run.decisions[key] = route.kernel.prepared(route, run._replace(stopped=[]))
     return found
+
+
+def finished(task: Task, a: Array, b: Array, run: Run) -> Sequence[Array] | None:
+    """Determinants, ranks or the parts of a `Solution` straight from a kernel, if one launch can give them."""
+    if not run.options.on_gpu or not a.size or _ring_for(task, run) is not run.ring:
+        return None
+    a, guess = _prepared(task, a, b, run)
+    if not guess.moduli and (task.form == SOLVED or not run.options.resident):
+        return None
+    (group, route), *others = _routes(task, a, b, run, guess)
+    return None if others or route.limit else route.kernel.finished(route, group.a, group.b, run)
 
 
 def determinants(a: Array, run: Run) -> Array:

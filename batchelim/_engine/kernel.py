@@ -152,6 +152,10 @@ class Kernel:
         """`run` for a route that is followed again and again."""
         return partial(self.run, route, run=run)
 
+    def finished(self, route: Route, a: Array, b: Array, run: Run) -> Sequence[Array] | None:
+        """The operation's own result, where the kernel can write that."""
+        return None
+
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
         """Results with leading axes (moduli, members). Without moduli there is one row."""
         raise NotImplementedError

@@ -31,7 +31,7 @@ def _largest_sum(values: Array, count: int) -> Array:
 
 
 def minor_bits_by_arrays(a: Array, b: Array, order: int, shift: int) -> tuple[Array, Array]:
-    """`minor_bits` for NumPy or CuPy arrays."""
+    """`minor_bits` in NumPy."""
 
     def product(squares: Array, count: int) -> Array:
         return _largest_sum(np.log2(np.maximum(1, np.sqrt(squares) + shift)), count)

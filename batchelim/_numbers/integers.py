@@ -48,6 +48,13 @@ def unsigned(words: Array) -> Array:
     return words.view(np.uint64).astype(object) if signed.size and signed.min() < 0 else signed
 
 
+def as_integers(values: Array) -> Array:
+    """Whole numbers of any dtype but object."""
+    if values.dtype.kind == "u" and values.dtype.itemsize == 8:
+        return unsigned(values.astype(np.uint64, order="C", copy=False))
+    return values.astype(np.int64, order="C", copy=False)
+
+
 def largest(values: Array) -> int:
     if values.size == 0:
         return 0

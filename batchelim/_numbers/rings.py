@@ -113,7 +113,7 @@ class Residues(Ring):
         return remainders(values, self.characteristic)
 
     def balanced(self, values: Array) -> Array:
-        return balanced(values, self.characteristic)
+        return balanced(values, self.characteristic) if isinstance(values, np.ndarray) else values  # or on a GPU
 
     def as_fractions(self, numerators: Array, minors: Array, compiled: bool) -> tuple[Array, Array]:
         ones = np.empty(len(minors), np.int64)

@@ -92,8 +92,7 @@ class Thresholds:
     dense_polynomial_points: int = 200_000
     # Sparse determinants are expanded up to this size, and eliminated beyond.
     expansion_steps: int = 12
-    # A GPU thread takes a whole matrix up to this size, if its team's matrices fit shared memory.
-    device_thread_steps: int = 8
+    # A GPU's block keeps a matrix up to this size in shared memory.
     device_shared_bytes: int = 47 * 1024  # of 48 KiB; from sm_90 on the compiler reserves one
     device_chunk_bytes: int = 2**25
     # For tests: take the smallest primes, so that unlucky ones really occur.

@@ -9,7 +9,7 @@ from batchelim_kernels import assembly, cpu
 from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Form, Task
 
-from .._engine.eliminate import EliminationJob, eliminate
+from .._engine.eliminate import EliminationJob, eliminate, finished
 from .._numbers.integers import fractions, lowest_terms, multiply, narrowed
 from .._numbers.rings import Ring
 from .._runtime.jobs import computed
@@ -67,6 +67,8 @@ class DetJob(_OneMatrixJob):
     form = DET
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
+        if self.device and len(chunks) == 1 and (parts := finished(self.task, chunks[0], self.none, run)):
+            return parts
         minor = eliminate(self.task, chunks[0], self.none, run).minor
         return [fractions(minor, chunks[1].prod(axis=1)) if len(chunks) > 1 else minor]
 
@@ -75,6 +77,8 @@ class RankJob(_OneMatrixJob):
     form, counts = RANK, True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
+        if self.device and (parts := finished(self.task, chunks[0], self.none, run)):
+            return parts
         return [eliminate(self.task, chunks[0], self.none, run).rank.astype(np.int64)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from batchelim_kernels.tasks import REDUCED, SOLVED, Array, Eliminated, Task
 
-from .._engine.eliminate import EliminationJob, eliminate
+from .._engine.eliminate import EliminationJob, eliminate, finished
 from .._engine.products import matmul
 from .._numbers.integers import EVERY, clear_denominators, fractions, multiply, narrowed
 from .._numbers.rings import Ring
@@ -14,7 +14,7 @@ from .._numbers.thresholds import cutoffs
 from .._runtime.collect import gather
 from .._runtime.jobs import Estimate, Job, computed
 from .._runtime.run import Run
-from .._values.resident import on_host
+from .._values.resident import Resident
 from .._values.stacks import Stack, broadcast_system, require_square
 from .elimination import assembler, kernel_basis, odd_exchanges, pivots_of
 
@@ -41,6 +41,12 @@ def _solutions(found: Eliminated, unknowns: int, vector: bool, run: Run) -> Sequ
     return x[:, :, 0] if vector else x, denominator * solvable, solvable, unique
 
 
+def _solved(task: Task, a: Array, b: Array, vector: bool, run: Run) -> Sequence[Array]:
+    if run.options.device and (parts := finished(task, a, b, run)):
+        return parts[0][:, :, 0] if vector else parts[0], *parts[1:]
+    return _solutions(eliminate(task, a, b, run), task.columns, vector, run)
+
+
 class SolveJob(EliminationJob):
     def __init__(self, a: Stack, b: Stack) -> None:
         super().__init__(Task(SOLVED, a.rows, a.columns, b.columns, monic=True), a, b)
@@ -49,8 +55,7 @@ class SolveJob(EliminationJob):
         return chunks[1]
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        found = eliminate(self.task, chunks[0], chunks[1], run)
-        return _solutions(found, self.task.columns, self.operands[1].vector, run)
+        return _solved(self.task, chunks[0], chunks[1], self.operands[1].vector, run)
 
 
 class _TransformJob(EliminationJob):
@@ -73,7 +78,7 @@ class InverseJob(_TransformJob):
         super().__init__(a)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        return _solutions(eliminate(self.task, chunks[0], self.right_side(*chunks), run), self.task.columns, False, run)
+        return _solved(self.task, chunks[0], self.right_side(*chunks), False, run)
 
 
 class SharedSolveJob(Job):
@@ -90,7 +95,7 @@ class SharedSolveJob(Job):
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         b, which = self.operands
-        values = on_host(b.take(start, stop))
+        values = b.take(start, stop)
         if not b.rational:
             return values, which.take(start, stop)[:, 0, 0]
         flat, scales = clear_denominators(values.reshape(len(values), 1, -1))
@@ -103,7 +108,7 @@ class SharedSolveJob(Job):
         yield shared._replace(members=len(b), seconds=moduli * size * 2e-8, memory=size * (96 + 24 * moduli) + own)
 
     def prepare(self, run: Run) -> None:
-        self._found = Eliminated(*computed(self._transform, run.options))
+        self._found = Eliminated(*computed(self._transform, run.options._replace(resident=False)))
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         (b, which, *scales), (rank, minor, trace, transform) = chunks, self._found
@@ -118,6 +123,7 @@ def solve_job(ring: Ring, a: Stack, b: Stack) -> Job:
     left, right = broadcast_system(a, b)
     direct, limits = SolveJob(left, right), cutoffs()
     many = right.count * right.columns >= limits.shared_columns * max(16, a.rows) * a.count > 0
+    many &= not isinstance(b.array, Resident)
     return SharedSolveJob(a, right) if many and right.count * direct.work > limits.python_work and a.rows else direct
 
 
@@ -132,7 +138,7 @@ def _of_corank_one(a: Array, run: Run) -> Array:
 
 def adjugates(a: Array, run: Run, eye: Array | None = None) -> Array:
     n, ring, cover = a.shape[1], run.ring, run.over(run.ring.cover)
-    a = a if cover is run else ring.balanced(on_host(a))
+    a = a if cover is run else ring.balanced(a)
     found = eliminate(Task(SOLVED, n, n, n), a, identity(n) if eye is None else eye, cover)
     values = found.matrix
     if np.count_nonzero(found.trace):  # exchanges, or singular members

@@ -3,17 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import place, shown
 from .._numbers.integers import narrowed
+from .._values.delivery import delivered
 from .._values.options import Options
-from .._values.results import Result, plain
+from .._values.resident import Resident
+from .._values.results import Result
 from .._values.stacks import Operand, Ragged, Stack
 from .collect import gather
 from .jobs import Job, execute, schedule, start_run
@@ -71,13 +71,16 @@ class _Finisher:
         """`whole`: objects are ints."""
         self._leading, self._whole, self._result = leading, whole, result
         self._dtype, self._modulus = options.dtype, options.ring.modulus
+        self._device = options.device if options.resident else None
 
     def shaped(self, parts: Sequence[Array]) -> list[Any]:
         shaped, leading = [], self._leading
         for part in parts:
             if part.dtype.hasobject and self._whole:
                 part = narrowed(part)
-            if leading or self._dtype is not None:
+            if isinstance(part, Resident):
+                shaped.append(part.reshape(*leading, *part.shape[1:]))
+            elif leading or self._dtype is not None or self._device:
                 shaped.append(np.ascontiguousarray(part).reshape(leading + part.shape[1:]))
             else:
                 shaped.append(part.item() if part.ndim == 1 else np.ascontiguousarray(part[0]))
@@ -85,9 +88,12 @@ class _Finisher:
 
     def answer(self, parts: list[Any]) -> Any:
         result = self._result
-        if self._dtype is not None:
+        if self._dtype is not None or self._device:
             names, counts = (result._part_names(), result._counts) if result else (["the result"], ())
-            parts = [plain(x if name in counts else _as_dtype(x, name, self._dtype)) for name, x in zip(names, parts)]
+            parts = [
+                delivered(x, name, None if name in counts else self._dtype, self._device)
+                for name, x in zip(names, parts)
+            ]
         return result._of(parts, self._modulus, not self._leading) if result else parts[0]
 
 
@@ -131,17 +137,3 @@ def _in_order(done: list[tuple[Any, list[Array]]]) -> list[Any]:
             placed = {i: member for positions, parts in done for i, member in zip(positions, parts[k])}
             joined.append([placed[i] for i in range(count)])
     return joined
-
-
-def _as_dtype(part: Any, name: str, dtype: Any) -> Any:
-    if dtype is None:
-        return part
-    if isinstance(part, list):
-        return [_as_dtype(member, f"{name}[{k}]", dtype) for k, member in enumerate(part)]
-    if dtype == np.int64 and part.dtype == object:
-        for index, value in np.ndenumerate(part):
-            if isinstance(value, Fraction) and value.denominator != 1:
-                raise ValueError(f"{place(name, index)} is a fraction, which int64 cannot hold")
-            if not -(2**63) <= value < 2**63:
-                raise OverflowError(f"{place(name, index)} is {shown(int(value))}, which int64 cannot hold")
-    return part.astype(dtype, copy=False)

@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
 from .._numbers.integers import Members
+from .._values.resident import Resident, on_host
 
 
 class Collector:
@@ -21,6 +23,7 @@ class Collector:
         if isinstance(members, slice) and len(parts[0]) == self._count:
             self.arrays = list(parts)
             return
+        parts = list(map(_fetched, parts))
         with self._lock:
             if not self.arrays:
                 self.arrays = [np.zeros((self._count, *part.shape[1:]), part.dtype) for part in parts]
@@ -29,6 +32,10 @@ class Collector:
                 if whole.shape[1:] != part.shape[1:] or whole.dtype != part.dtype:
                     whole = self.arrays[k] = _fitted(whole, part)
                 whole[(members, *map(slice, part.shape[1:]))] = part
+
+
+def _fetched(part: Any) -> Array:
+    return part if not isinstance(part, Resident) else part.host() if part.dtype == bool else on_host(part)
 
 
 def _fitted(whole: Array, part: Array) -> Array:

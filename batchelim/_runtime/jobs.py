@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._values.stacks import Stack
 from .collect import Collector
 from .progress import Progress
 from .run import Run, usable_cores
+from .stopwatch import STOPWATCH
 
 
 class Estimate(NamedTuple):
@@ -40,6 +42,7 @@ class Job:
     operands: tuple[Stack, ...]
     work = math.inf  # multiplications for one member, where its shape alone tells
     takes_resident = True  # whether `compute` can leave chunks on the GPU that they came from
+    device: str | None = None  # the GPU that it runs on
     in_one_piece = False  # it holds the GIL, or makes its own chunks
     counts = False  # its one result counts something, and is no value of the ring
 
@@ -59,8 +62,11 @@ class Job:
         """Work that all chunks share."""
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
-        chunks = [stack.take(start, stop, shared=k > 0) for k, stack in enumerate(self.operands)]
-        if any(stack.rational for stack in self.operands):
+        rational = any(stack.rational for stack in self.operands)
+        device = self.device if self.takes_resident and not rational else None
+        with STOPWATCH.stage("copy") if device else nullcontext():
+            chunks = [stack.take(start, stop, k > 0, device) for k, stack in enumerate(self.operands)]
+        if rational:
             return clear_denominators(*map(on_host, chunks))
         return chunks if self.takes_resident else list(map(on_host, chunks))
 
@@ -78,6 +84,7 @@ _TINY_CALLS = Counter[str]()
 def start_run(job: Job, options: Options) -> Run:
     count, limits = job.operands[0].count, cutoffs()
     work = count * (job.work + limits.member_work * (count > 1)) if count else 0
+    job.device = options.device if options.on_gpu else None
     plain = options.method in (Method.AUTO, Method.BAREISS) and not options.on_gpu
     tiny = job.in_one_piece or (plain and work <= limits.python_work and _TINY_CALLS["made"] < limits.python_calls)
     threads = 1 if tiny or work <= limits.scalar_work else options.threads or usable_cores()
@@ -94,11 +101,12 @@ def schedule(job: Job, run: Run) -> Schedule:
     plain = words and run.ring.characteristic < WORD_LIMIT and options.method is Method.AUTO and not options.on_gpu
     if plain and count * job.work <= limits.light_work and 64 * count * entries <= run.memory:
         return Schedule(count, 0, 64 * count * entries, light=True)
+    if options.resident:
+        return Schedule(count, 0, 0)
     sample = max(estimates(job, run, 0, min(count, max(1, 1024 // max(1, entries)))))
     each, seconds = (16 if words else 64) * entries + 2 * sample.memory + 64, max(sample.seconds, 1e-9)
     workers = max(1, min(run.threads, count, run.memory // (each + limits.tile_bytes)))
-    if count * seconds < limits.thread_seconds:
-        workers = 1
+    workers = 1 if count * seconds < limits.thread_seconds else min(workers, 2) if options.on_gpu else workers
     room = max(run.memory // workers - limits.tile_bytes, run.memory // workers // 4) // each
     chunk_bytes = limits.device_chunk_bytes if options.on_gpu else limits.chunk_bytes
     if options.on_gpu:  # two streams, and half the free memory left alone
@@ -138,12 +146,26 @@ def execute(job: Job, run: Run, plan: Schedule, progress: Progress) -> Sequence[
     _TINY_CALLS["made"] += run.tiny
     job.prepare(run)
 
+    def compute(start: int, stop: int) -> None:
+        try:
+            for members, chunks in _alike(job, run, start, stop):
+                collector.put(
+                    slice(start, stop) if isinstance(members, slice) else start + members, job.compute(share, *chunks)
+                )
+            return
+        except MemoryError as error:
+            if not job.device:
+                raise
+            if stop - start == 1:
+                raise MemoryError(
+                    f"one {job.shape[0]} x {job.shape[1]} matrix does not fit the GPU's free memory"
+                ) from error
+        open_device(job.device).release()
+        compute(start, (start + stop) // 2)
+        compute((start + stop) // 2, stop)
+
     def work(start: int) -> None:
-        stop = min(start + plan.chunk, count)
-        for members, chunks in _alike(job, run, start, stop):
-            collector.put(
-                slice(start, stop) if isinstance(members, slice) else start + members, job.compute(share, *chunks)
-            )
+        compute(start, stop := min(start + plan.chunk, count))
         progress.advance(stop - start)
 
     run.each(work, range(0, max(1, count), plan.chunk), plan.workers)

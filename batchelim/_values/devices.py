@@ -19,7 +19,7 @@ def no_kernel(what: str) -> DeviceError:
     return DeviceError(f"{what} has no GPU kernel; pass device='cpu' (docs/gpu.md lists what has one)")
 
 
-def _simulated() -> bool:
+def simulated() -> bool:
     return os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
 
 
@@ -52,19 +52,22 @@ def open_device(name: str) -> Any:
     index = int(name.partition(":")[2] or 0)
     with _OPENING:
         if index not in _OPENED:
-            if not _simulated():
+            if not simulated():
                 _require_device(index)
             from batchelim_kernels.cuda import seam
 
-            _OPENED[index] = (seam.SimulatedDevice if _simulated() else seam.Device)(index)
+            _OPENED[index] = (seam.SimulatedDevice if simulated() else seam.Device)(index)
         return _OPENED[index]
 
 
 def device_of(value: Any) -> str | None:
     """The GPU on which another library's array lies, if any."""
-    if _simulated() and getattr(value, "__cuda_ndarray__", False):
+    if simulated() and getattr(value, "__cuda_ndarray__", False):
         return "cuda:0"
     if hasattr(value, "__dlpack_device__"):
         kind, index = value.__dlpack_device__()
         return f"cuda:{index}" if int(kind) in _DLPACK_CUDA else None
-    return f"cuda:{_cupy().asarray(value).device.id}" if hasattr(value, "__cuda_array_interface__") else None
+    if not hasattr(value, "__cuda_array_interface__"):
+        return None
+    pointer = value.__cuda_array_interface__["data"][0]  # CuPy would copy the array to the current device
+    return f"cuda:{_cupy().cuda.runtime.pointerGetAttributes(pointer).device if pointer else 0}"

@@ -31,6 +31,7 @@ class RunKeywords(TypedDict, total=False):
     progress: bool
     memory: int | None
     dtype: DTypeLike | None
+    resident: bool
 
 
 class Keywords(RunKeywords, total=False):
@@ -45,6 +46,7 @@ class Options(NamedTuple):
     progress: bool = False
     memory: int = DEFAULT_MEMORY
     dtype: np.dtype | None = None
+    resident: bool = False
 
     @property
     def on_gpu(self) -> bool:
@@ -53,16 +55,16 @@ class Options(NamedTuple):
 
 def _checked_dtype(dtype: Any) -> np.dtype:
     try:
-        if np.dtype(dtype) in (np.dtype(object), np.dtype(np.int64)):
+        if np.dtype(dtype).kind in "iuO":
             return np.dtype(dtype)
     except TypeError:
         pass
-    raise TypeError(f"dtype must be None, object or numpy.int64, not {shown(dtype)}")
+    raise TypeError(f"dtype must be None, object or an integer dtype, not {shown(dtype)}")
 
 
 def checked(
     modulus: object = None, device: object = None, method: object = "auto", threads: object = None,
-    progress: object = False, memory: object = None, dtype: object = None
+    progress: object = False, memory: object = None, dtype: object = None, resident: object = False
 ) -> Options:  # fmt: skip
     if device is not None and not (isinstance(device, str) and re.fullmatch(r"cpu|cuda(:\d+)?", device)):
         raise ValueError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {shown(device)}")
@@ -76,4 +78,5 @@ def checked(
         bool(progress),
         DEFAULT_MEMORY if memory is None else whole_number("memory", memory, 1),
         None if dtype is None else _checked_dtype(dtype),
+        bool(resident),
     )

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from batchelim_kernels.tasks import Array, DeviceArray
 
-from batchelim_kernels.tasks import Array
-
+from .._numbers.integers import as_integers
 from .devices import open_device
 from .entries import exact_bits
 
@@ -14,11 +13,11 @@ from .entries import exact_bits
 class Resident:
     """As much of an array as the engine needs to pick members. Every step runs on a stream and is waited for."""
 
-    def __init__(self, array: Array, device: str) -> None:
+    def __init__(self, array: DeviceArray, device: str) -> None:
         self.array, self.device = array, device
         self.shape, self.ndim, self.size, self.dtype = array.shape, array.ndim, array.size, array.dtype
 
-    def derived(self, step: Callable[[Any, Array], Array]) -> "Resident":
+    def derived(self, step: Callable[[Any, DeviceArray], DeviceArray]) -> "Resident":
         """`step` gets the array module and the array."""
         gpu = open_device(self.device)
         with gpu.stream():
@@ -29,34 +28,45 @@ class Resident:
     def __len__(self) -> int:
         return len(self.array)
 
+    @classmethod
+    def of(cls, values: Array, device: str) -> "Resident":
+        """Uploaded in its own dtype."""
+        native = values.astype(values.dtype.newbyteorder("="), copy=False)
+        return cls(native, device).derived(lambda xp, x: open_device(device).upload(x).reshape(x.shape))
+
+    def reshape(self, *shape: int) -> "Resident":
+        return self.derived(lambda xp, array: array.reshape(shape))
+
+    def swapaxes(self, first: int, second: int) -> "Resident":
+        return Resident(self.array.swapaxes(first, second), self.device)
+
     def __getitem__(self, index: Any) -> "Resident":
         return self.derived(lambda xp, array: array[index])
 
     def host(self) -> Array:
         gpu = open_device(self.device)
         with gpu.stream():
-            return gpu.download(self.array)[0].reshape(self.shape)
+            return gpu.fetch(self.array)
 
     def members(self, start: int, stop: int) -> "Resident":
-        """Part of a stack as int64 (count, rows, columns)."""
+        """Part of a stack as (count, rows, columns), in its own dtype, and if it can be a view its own strides."""
 
-        def taken(xp: Any, array: Array) -> Array:
-            if array.ndim > 3:
-                return array[xp.unravel_index(xp.arange(start, stop), array.shape[:-2])].astype(np.int64)
-            return (array[None] if array.ndim == 2 else array[start:stop]).astype(np.int64, copy=False)
+        def taken(xp: Any, array: DeviceArray) -> DeviceArray:
+            if array.ndim > 3 and not array.flags.c_contiguous:
+                return array[xp.unravel_index(xp.arange(start, stop), array.shape[:-2])]
+            return array[None] if array.ndim == 2 else array.reshape(-1, *array.shape[-2:])[start:stop]
 
         return self.derived(taken)
 
     def holds_words(self) -> bool:
-        """Whether every entry is surely an int64. If not, the host's checks take over."""
-        kind = self.dtype.kind
-        if not self.size or kind not in "iubf":
-            return False
-        if kind == "f":
-            good = self.derived(lambda xp, x: ((xp.rint(x) == x) & (abs(x) <= 2 ** exact_bits(x.dtype))).all())
-            return bool(good.host())
-        return self.dtype != np.uint64 or int(self.derived(lambda xp, x: x.max()).host()) < 2**63
+        """Whether every entry is surely an integer. If not, the host's checks take over."""
+        if not self.size or self.dtype.kind != "f":
+            return bool(self.size) and self.dtype.kind in "iub"
+        gpu = open_device(self.device)
+        with gpu.stream():
+            return gpu.all_whole(self.array, 2.0 ** exact_bits(self.dtype))
 
 
 def on_host(values: Any) -> Array:
-    return values.host() if isinstance(values, Resident) else values
+    """Checked entries, as int64 or Python ints."""
+    return as_integers(values.host()) if isinstance(values, Resident) else values

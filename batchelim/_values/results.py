@@ -45,7 +45,7 @@ class Result:
         fields.update(zip_longest(names, parts))
         if alone:
             for name, length in cls._padded.items():
-                fields[name] = fields[name][: fields[length]]
+                fields[name] = fields[name][: int(fields[length])]
         if "modulus" in cls.__annotations__:
             fields["modulus"] = modulus
         return result
@@ -97,6 +97,11 @@ class Solution(Result):
         """The values, as Fractions or residues. Raises `LinAlgError` if a member has none."""
         if library_of(self.solvable) == "dask":
             raise TypeError("x needs computed parts; take `dask.compute(solution)[0].x`")
+        if library_of(self.solvable) == "cupy":
+            if self.modulus is None or not self.solvable.all():  # fractions and errors need the host
+                parts = (getattr(self, name).get() for name in self._part_names())
+                return self._of(parts, self.modulus, False).x
+            return self.numerator
         if not np.all(self.solvable):
             first = np.argwhere(~np.asarray(self.solvable))[0]
             raise np.linalg.LinAlgError(f"the system of {place('a', first)} has no solution; see `solvable`")

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.integers import narrowed, unsigned
+from .._numbers.integers import as_integers, narrowed
 from .resident import Resident
 
 
@@ -47,8 +47,11 @@ class Stack:
             return self.like(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)))
         return self.like(np.broadcast_to(self.array, shape))
 
-    def take(self, start: int, stop: int, shared: bool = False) -> Array:
-        """Members as (count, rows, columns), int64 or objects. With `shared`, one member stands for its repeats."""
+    def take(self, start: int, stop: int, shared: bool = False, device: str | None = None) -> Array:
+        """Members as (count, rows, columns): int64, objects, or as they are on a `device`.
+
+        With `shared`, one member stands for its repeats.
+        """
         array = self.array
         if isinstance(array, Resident):
             return array.members(start, stop)
@@ -64,9 +67,7 @@ class Stack:
             part = array[np.unravel_index(np.arange(start, stop), self.leading)]
         if part.dtype == object:
             return part if self.rational else narrowed(part)
-        if part.dtype.kind == "u" and part.dtype.itemsize == 8:
-            return unsigned(part.astype(np.uint64, order="C", copy=False))
-        return part.astype(np.int64, order="C", copy=False)
+        return cast(Array, Resident.of(part, device)) if device and part.size else as_integers(part)
 
 
 class Ragged:

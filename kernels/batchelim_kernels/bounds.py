@@ -102,6 +102,16 @@ def word_bits() -> int:
     return INT64_MAX.bit_length() - 1
 
 
+def half_word_bits() -> float:
+    """The same for an int32."""
+    return rounded_down(math.log2(2**31 - 1))
+
+
+def device_norm_terms(units: int) -> int:
+    """The root of a float32 sum of so many squares errs by under half of 1 / `units` bit, and its log by less."""
+    return int((2 ** (1 / units) - 1) * 2**24) - 4
+
+
 def expansion_bits(order: int) -> float:
     """Minors up to this are expanded exactly in floats. Each of their `order` terms obeys their own bound."""
     return min(math.log2(ROUNDING_LIMIT) - 1, math.log2(FLOAT_LIMIT / (order + 1)))

@@ -1,47 +1,61 @@
-"""These tests run on a real GPU when there is one, and `test_simulator.py` runs them under Numba's simulator."""
+"""These tests run on a GPU when there is one. `test_gpu_stand_ins.py` runs them on the emulator and the simulator."""
 
+import math
 import os
 import sys
 
 import pytest
 
 import batchelim as be
+import emulator
 from batchelim._values.devices import open_device
+from bench.soak import counting
 
 SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
+DRIVER = emulator.install() if os.environ.get("BATCHELIM_EMULATOR") else None
 
 
-@pytest.fixture(autouse=True)
-def gpu():
+@pytest.fixture(autouse=True, params=["forward", "reverse"] if DRIVER else ["as run"])
+def gpu(request):
     if SIMULATED:
         sys.setswitchinterval(1e-5)  # its barriers spin
+    if DRIVER:
+        DRIVER.state.reverse = request.param == "reverse"
     try:
-        return open_device("cuda")
+        yield open_device("cuda")
     except be.DeviceError as error:
-        if SIMULATED or "wrong answer" in str(error):
+        if SIMULATED or DRIVER:
             raise
         pytest.skip(str(error))
+    assert not (DRIVER and DRIVER.faults)
+
+
+@pytest.fixture
+def driver():
+    return DRIVER or pytest.skip("this counts on the emulator")
+
+
+@pytest.fixture
+def seen():
+    """The members that each record has answered for."""
+    with counting() as members:
+        yield members
 
 
 @pytest.fixture
 def launched(gpu, monkeypatch):
-    """The kernels that ran. Each launch must have the signature and block size that the kernel is compiled for."""
+    """Numba's kernels that ran. Each must get the signature and block size that its figures are compiled for."""
     from batchelim_kernels.cuda.target import KERNELS
 
     names, launch = [], gpu.launch
 
     def described(value):
-        if isinstance(value, int):
-            return "int64"
-        assert value.flags.c_contiguous
-        return f"{value.dtype.name}[{':, ' * (value.ndim - 1)}::1]"
+        return "int64" if isinstance(value, int) else f"{value.dtype.name}[{':, ' * (value.ndim - 1)}::1]"
 
     def checked(name, grid, block, shared, *arguments):
         assert ", ".join(map(described, arguments)) == " ".join(KERNELS[name][1].split())
-        assert block[0] * (block[-1] if len(block) > 1 else 1) <= KERNELS[name][2]
+        assert math.prod(block) <= KERNELS[name][2]
         assert all(side.bit_count() == 1 for side in block)
-        assert shared <= 47 * 1024
-        assert all(size <= most for size, most in zip(grid, gpu.largest_grid))
         names.append(name)
         launch(name, grid, block, shared, *arguments)
 

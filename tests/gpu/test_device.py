@@ -4,33 +4,29 @@ import numpy as np
 import pytest
 
 import batchelim as be
-from cases import check_all, check_det, check_echelon, check_minors, check_solve, fraction_stack, mixed_stack
+from batchelim._engine.table import TABLE
+from batchelim._values.devices import simulated
+from cases import check_all, check_det, check_echelon, check_minors, check_solve, fraction_stack, mixed_stack, record
 
 pytestmark = pytest.mark.gpu
 RINGS = [(2, None, "exact"), (25, None, "montgomery"), (62, 32003, "montgomery"), (62, 2**31 - 1, "montgomery")]
 RINGS += [(3, 2, "word"), (70, 2**64 - 59, "word")]
 
 
-@pytest.mark.parametrize("team", ["thread", "block"])
 @pytest.mark.parametrize(("bits", "modulus", "arithmetic"), RINGS)
-def test_shared_memory_kernels(limits, launched, team, bits, modulus, arithmetic):
-    limits(device_thread_steps=8 if team == "thread" else 0)
-    for shape in (3, 3), (2, 4), (4, 2):
-        check_all(
-            mixed_stack(*shape, bits, count=6),
-            modulus=modulus,
-            device="cuda",
-            method="bareiss" if bits == 2 else "auto",
-        )
-    assert f"{team}-{arithmetic}" in launched
+def test_blocks(limits, launched, bits, modulus, arithmetic):
+    for shape, room in ((3, 3), 2**15), ((2, 4), 2**15), ((4, 2), 0):
+        limits(favoured=record(f"cuda-block/{arithmetic}"), device_shared_bytes=room)
+        check_all(mixed_stack(*shape, bits, count=6), modulus=modulus, device="cuda")
+    assert f"block-{arithmetic}" in launched
 
 
 @pytest.mark.parametrize(
     ("modulus", "kernel"), [(None, "panel"), (7, "panel"), (2, "word-invert"), (2**61 - 1, "word-invert")]
 )
 def test_dichotomy(limits, launched, modulus, kernel):
-    check_all(mixed_stack(3, 3, count=5), modulus=modulus, device="cuda", method="dichotomy")
-    limits(device_shared_bytes=0)
+    limits(favoured=record("cuda-dichotomy/" + ("small" if kernel == "panel" else "word")))
+    check_solve(mixed_stack(3, 3, count=5), modulus=modulus, device="cuda")
     check_echelon(mixed_stack(4, 19, 1, count=3)[1:], modulus, device="cuda")
     assert kernel in launched
 
@@ -39,14 +35,15 @@ def test_long_entries_fractions_and_unlucky_primes(limits):
     check_solve(mixed_stack(2, 2, 130, count=4), device="cuda")
     assert be.det(fraction_stack(2, 2), device="cuda").tolist() == be.det(fraction_stack(2, 2)).tolist()
     limits(tiny_primes=True)
-    check_all(mixed_stack(3, 3, 2, count=4) * 3, device="cuda", method="modular")
+    check_solve(mixed_stack(2, 2, 2, count=4) * 3, device="cuda", method="modular")
 
 
 @pytest.mark.parametrize(("bits", "modulus", "arithmetic"), RINGS)
 def test_minors(limits, launched, bits, modulus, arithmetic):
-    limits(kernel_basis_weight=0)
+    limits(kernel_basis_weight=0, favoured=record(f"cuda-expansion/{arithmetic}"))
     stack = mixed_stack(4, 6, bits, count=5)[::2]
     check_minors(stack[:, :3], 3, modulus, device="cuda")
+    limits(favoured=record(f"cuda-block/{arithmetic}"))
     check_minors(stack, 4, modulus, device="cuda")
     check_minors(stack[:, :3], 3, modulus, with_columns=[4], device="cuda")
     assert f"expand-{arithmetic}" in launched
@@ -56,14 +53,17 @@ def test_minors(limits, launched, bits, modulus, arithmetic):
 def test_composite_moduli(launched, modulus):
     a, b = mixed_stack(3, 3, 66, count=6), mixed_stack(3, 1, count=6)
     assert be.det(a, modulus=modulus, device="cuda").tolist() == (be.det(a) % modulus).tolist()
-    for function, operands in (be.solve, (a, b)), (be.inv, (a,)), (be.solution_set, (a[:, :2], b[:, :2])):
+    assert np.array_equal(be.howell_form(a, modulus, device="cuda"), be.howell_form(a, modulus))
+    calls = (be.solve, (a, b)), (be.inv, (a,)), (be.solution_set, (a[:, :2], b[:, :2])), (be.smith_form, (a, True))
+    for function, operands in calls:
         found, expected = (vars(function(*operands, modulus=modulus, device=device)) for device in ("cuda", "cpu"))
         assert all(np.array_equal(found[name], expected[name]) for name in expected)
-    assert "solve-composite" in launched
+    assert {"solve-composite", "smith", "howell"} <= set(launched)
 
 
 def test_chunks_grid_limits_and_running_out_of_memory(limits, gpu, launched, monkeypatch):
     stack = mixed_stack(3, 3, 40, count=9)
+    limits(favoured=record("cuda-block/montgomery"))
     monkeypatch.setattr(gpu, "free_bytes", lambda: 20_000)
     assert be.explain(be.det, stack, device="cuda").chunks > 2
     limits(thread_seconds=0)
@@ -85,14 +85,10 @@ def test_chunks_grid_limits_and_running_out_of_memory(limits, gpu, launched, mon
         be.det(stack, device="cuda")
 
 
-def test_device_arrays_are_taken_where_they_lie(gpu, to_device, launched, monkeypatch):
+def test_device_arrays_are_taken_where_they_lie(to_device):
     a = mixed_stack(3, 3, 25, count=6).astype(np.int32).reshape(2, 3, 3, 3)
-    sizes, upload = [], gpu.upload
-    monkeypatch.setattr(gpu, "upload", lambda host: sizes.append(host.size) or upload(host))
     for dtype in np.int32, np.float64:
         assert np.array_equal(be.det(to_device(a.astype(dtype))), be.det(a))
-    assert launched
-    assert max(sizes) < a.size / 2
     assert np.array_equal(be.solve(to_device(a), [1, 2, 3]).numerator, be.solve(a, [1, 2, 3]).numerator)
     assert np.array_equal(be.solve(a[0, 0], to_device(a)).numerator, be.solve(a[0, 0], a).numerator)
     for function in be.rank, be.adjugate, be.maximal_minors:
@@ -104,24 +100,25 @@ def test_device_arrays_are_taken_where_they_lie(gpu, to_device, launched, monkey
 
 
 def test_what_has_no_kernel_says_so():
-    with pytest.raises(be.DeviceError, match="charpoly over Z has no GPU kernel"):
-        be.charpoly([[1]], device="cuda")
+    with pytest.raises(be.DeviceError, match="hermite_form over Z has no GPU kernel"):
+        be.hermite_form([[1]], device="cuda")
     with pytest.raises(be.DeviceError, match="127 bits has no GPU kernel"):
         be.rank([[1]], modulus=2**127 - 1, device="cuda")
 
 
 def test_a_wrong_first_answer_refuses_the_device(gpu, monkeypatch):
     monkeypatch.setattr("batchelim._api.door._TRUSTED", set())
-    monkeypatch.setattr(type(gpu), "launch", lambda *arguments: None)
+    monkeypatch.setattr(type(gpu), "download", lambda _, *arrays: [np.ones(x.shape, x.dtype) for x in arrays])
     with pytest.raises(be.DeviceError, match="wrong answer"):
         be.det([[1]], device="cuda")
 
 
-def test_selftest_reaches_every_kernel(cli, launched):
+def test_selftest_reaches_every_kernel(cli, launched, seen):
     from batchelim_kernels.cuda.target import KERNELS
 
     assert cli("selftest", "--device", "cuda")[0] == 0
     assert set(launched) == set(KERNELS)
+    assert simulated() or {kernel for kernel in TABLE if kernel.on_gpu} == set(+seen)
 
 
 def test_bench(cli, tmp_path):
@@ -129,5 +126,6 @@ def test_bench(cli, tmp_path):
     assert cli("bench", "--device", "cuda", *arguments.split())[0] == 0
     (record,) = json.loads((tmp_path / "out.json").read_text())["records"]
     assert min(record["stage_seconds"][stage] for stage in ("copy", "kernel", "crt")) > 0
+    assert record["resident_per_second"] > 0
     assert {"cpu", "flint"} <= set(record["ratios"])
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")

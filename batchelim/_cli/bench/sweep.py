@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ import batchelim as be
 
 from ..._numbers.errors import require_extra
 from ..._runtime.stopwatch import STOPWATCH
+from ..._values.resident import Resident
 from .peers import peers_for
 from .timing import Peer, compare
 
@@ -34,6 +36,15 @@ def _stages(work: Any, count: int) -> dict[str, float]:
 
 def _same(ours: Any, theirs: Any) -> bool:
     return np.array_equal(getattr(ours, "numerator", ours), getattr(theirs, "numerator", theirs))
+
+
+def _resident_rate(function: Any, operands: list[Any], keywords: dict[str, Any], rounds: int) -> float:
+    """With the input on the device, and the results left there unless they need Python ints."""
+    call = partial(function, *(Resident.of(x, keywords["device"]).array for x in operands), **keywords)
+    with suppress(OverflowError):
+        call(resident=True)
+        call = partial(call, resident=True)
+    return 1 / compare(call, len(operands[0]), [], rounds).seconds
 
 
 def sweep(
@@ -64,7 +75,10 @@ def sweep(
             with threadpool_limits(1):
                 timing = compare(ours, count, peers, rounds)
                 stages = _stages(partial(ours, threads=1), count)
-            yield {
+            resident = (
+                {} if device == "cpu" else {"resident_per_second": _resident_rate(function, operands, keywords, rounds)}
+            )
+            yield resident | {
                 "n": n,
                 "method": method,
                 "kernel": be.explain(function, *operands, **keywords).kernel,

@@ -1,20 +1,21 @@
 """Records of the GPU's kernels: copy in, launch, copy out. Two threads keep two streams and the CPU busy."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from batchelim_kernels import bounds, cuda
-from batchelim_kernels.bounds import Span
-from batchelim_kernels.tasks import CONGRUENCES, Arithmetic, Array, DeviceArray, Eliminated, Task
+from batchelim_kernels.bounds import WORD_LIMIT, Span
+from batchelim_kernels.tasks import CHARPOLY, Arithmetic, Array, DeviceArray, Eliminated, Task
 
 from ..._numbers import crt
-from ..._numbers.integers import balanced
+from ..._numbers.integers import balanced, narrowed, unsigned
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.run import Run
 from ..._runtime.stopwatch import STOPWATCH
-from ..._values.devices import open_device
+from ..._values.devices import open_device, simulated
 from ..._values.options import Method
 from ..._values.resident import Resident
 from ..kernel import ANY_SIZE, Request, Route
@@ -23,19 +24,43 @@ from .gcd_steps import WordHowell, workspace
 from .images import ImageKernel
 
 if TYPE_CHECKING:
+    from batchelim_kernels.cuda.registers import Field
     from batchelim_kernels.cuda.seam import Device
 
 
-def _limbs(gpu: Any, values: Array, word_modulus: int | None) -> Array:
+def _limbs(gpu: "Device", values: Array, word_modulus: int | None) -> DeviceArray:
+    """int64 limbs, or with a `word_modulus` one limb that has the same residue."""
+    if not isinstance(values, Resident):
+        return gpu.upload(
+            crt.limbs_of(balanced(values, word_modulus) if word_modulus and values.dtype == object else values)
+        )
+    xp, x = gpu.xp, values.array
+    if x.dtype != np.uint64:
+        return x.astype(np.int64, copy=False)[..., None]
+    if not word_modulus:
+        return xp.stack([x, xp.zeros_like(x)], axis=-1).view(np.int64)
+    if word_modulus < WORD_LIMIT:
+        x = x % np.uint64(word_modulus)
+        x = xp.where(x > np.uint64(word_modulus // 2), x - np.uint64(word_modulus), x)
+    return xp.ascontiguousarray(x).view(np.int64)[..., None]
+
+
+def _as_it_lies(gpu: "Device", values: Array, route: Route) -> DeviceArray:
+    """(moduli or 1, members, rows, columns). Only Python ints have to be reduced first."""
     if isinstance(values, Resident):
-        return values.array[..., None]
-    if values.dtype == object and word_modulus:
-        values = balanced(values, word_modulus)
-    return gpu.upload(crt.limbs_of(values))
+        return values.array[None]
+    if values.dtype != object or not values.size:
+        return gpu.upload(narrowed(values))[None]
+    if route.kernel.arithmetic is not Arithmetic.MONTGOMERY:
+        return gpu.upload(balanced(values, *route.moduli))[None]
+    limbs = crt.limbs_of(values)
+    return gpu.residues(gpu.upload(limbs).reshape(-1, limbs.shape[-1]), route.moduli).reshape(-1, *values.shape)
 
 
-def joined_limbs(gpu: Any, a: Array, b: Array, word_modulus: int | None) -> Array:
+def joined_limbs(gpu: "Device", route: Route, a: Array, b: Array) -> DeviceArray:
     """[a | b] on the device as (members, rows, width, limbs)."""
+    word_modulus = route.moduli[0] if route.kernel.arithmetic is Arithmetic.WORD else None
+    word_modulus = WORD_LIMIT if route.kernel.arithmetic is Arithmetic.EXACT else word_modulus
     left = _limbs(gpu, a, word_modulus)
     if not b.size:
         return left
@@ -47,92 +72,116 @@ def joined_limbs(gpu: Any, a: Array, b: Array, word_modulus: int | None) -> Arra
 
 
 def round_trip(
-    run: Run,
-    moduli: tuple[int, ...],
-    a: Array,
-    b: Array,
-    word_modulus: int | None,
-    kernel: Callable[..., Sequence[Array]],
+    route: Route, a: Array, b: Array, run: Run, kernel: Callable[["Device", Route, Array, Array], Sequence[DeviceArray]]
 ) -> list[Array]:
-    """Host copies of `kernel(gpu, moduli, limbs)`, whose parts are (moduli, members, ...).
+    """Host copies of the kernel's parts, which are (moduli, members, ...).
 
-    What exceeds the grid or the device's memory is halved, by members and then by moduli, and tried again.
+    Moduli that exceed the grid, or with one member the device's memory, are halved. The runtime halves members.
     """
-    gpu = open_device(run.options.device or "cuda")
+    gpu, moduli = open_device(run.options.device or "cuda"), route.moduli
     run.check()
-    if len(a) <= gpu.largest_grid[0] and len(moduli) <= gpu.largest_grid[1]:
+    if len(moduli) <= gpu.largest_grid[1]:
         with gpu.stream():
             try:
-                with STOPWATCH.stage("copy", gpu.wait):
-                    limbs = joined_limbs(gpu, a, b, word_modulus)
                 with STOPWATCH.stage("kernel", gpu.wait):
-                    parts = kernel(gpu, moduli, limbs)
+                    parts = kernel(gpu, route, a, b)
                 with STOPWATCH.stage("copy", gpu.wait):
                     return gpu.download(*parts)
-            except gpu.out_of_memory:
-                if len(a) == 1 and len(moduli) <= 1:
-                    raise MemoryError(
-                        f"one {a.shape[1]} x {a.shape[2]} matrix does not fit the GPU's free memory"
-                    ) from None
-            limbs = parts = None  # type: ignore[assignment]
+            except MemoryError:
+                if len(a) > 1 or len(moduli) <= 1:
+                    raise
+            parts = []
             gpu.wait()
             gpu.release()
-    if len(a) > 1 and len(moduli) <= gpu.largest_grid[1]:
-        halves, axis = [(moduli, a[h], b if len(b) == 1 else b[h]) for h in _halves(len(a))], 1
-    else:
-        halves, axis = [(moduli[h], a, b) for h in _halves(len(moduli))], 0
-    return [
-        np.concatenate(parts, axis) for parts in zip(*(round_trip(run, *half, word_modulus, kernel) for half in halves))
-    ]
-
-
-def _halves(count: int) -> tuple[slice, slice]:
-    return slice(count // 2), slice(count // 2, count)
+    halves = (route._replace(moduli=some) for some in (moduli[: len(moduli) // 2], moduli[len(moduli) // 2 :]))
+    return list(map(np.concatenate, zip(*(round_trip(half, a, b, run, kernel) for half in halves))))
 
 
 class _OnDevice(ImageKernel):
     on_gpu, speed, together = True, 0.1, 8
 
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        super().__init__(arithmetic)
+        self.method = Method.BAREISS if arithmetic is Arithmetic.EXACT else self.method
+
     def exact_bits(self, task: Task) -> float:
         return bounds.word_bits() if self.arithmetic is Arithmetic.EXACT else -1
 
     def takes(self, request: Request) -> bool:
+        if self.arithmetic is Arithmetic.EXACT:
+            return not request.images and request.size.largest is not None
         return self.arithmetic is not Arithmetic.WORD or len(request.moduli) == 1
 
     def device_bytes(self, route: Route) -> int:
         """Its entries, their residues, and the results twice."""
         return route.task.rows * route.task.width * 24 * (1 + max(1, len(route.moduli)))
 
-    def _launch(self, route: Route, gpu: "Device", limbs: DeviceArray, run: Run) -> Eliminated:
+    def _launch(self, gpu: "Device", route: Route, a: Array, b: Array, run: Run) -> Sequence[DeviceArray]:
         raise NotImplementedError
 
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
-        def kernel(gpu: "Device", some: tuple[int, ...], limbs: DeviceArray) -> Eliminated:
-            return self._launch(route._replace(moduli=some), gpu, limbs, run)
-
-        word = route.moduli[0] if self.arithmetic is Arithmetic.WORD else None
-        return Eliminated(*round_trip(run, route.moduli, a, b, word, kernel))
+        return Eliminated(*round_trip(route, a, b, run, partial(self._launch, run=run)))
 
 
-class SharedMemory(_OnDevice):
-    def __init__(self, arithmetic: Arithmetic, team: Literal["thread", "block"]) -> None:
-        super().__init__(arithmetic)
-        self.name, self._team, self.speed = f"cuda-{team}", team, 0.1 if team == "block" else 0.05
-        self.method = Method.BAREISS if arithmetic is Arithmetic.EXACT else Method.MODULAR
+def _field(route: Route) -> "Field":
+    return cuda.registers.field_for(route.kernel.arithmetic, route.moduli, route.size.bits <= bounds.half_word_bits())
+
+
+def _in_registers(arithmetic: Arithmetic, span: Span) -> Span:
+    """Montgomery's form needs an odd modulus."""
+    return span._replace(least=3) if arithmetic is Arithmetic.WORD else span
+
+
+class Registers(_OnDevice):
+    name, speed = "cuda-registers", 0.01
+
+    def moduli(self, task: Task) -> Span:
+        return _in_registers(self.arithmetic, super().moduli(task))
 
     def takes(self, request: Request) -> bool:
-        size = request.task.rows * request.task.width * (4 if self.arithmetic is Arithmetic.MONTGOMERY else 8)
-        exact = self.arithmetic is Arithmetic.EXACT
-        fits = size * (64 if self._team == "thread" else 1) <= cutoffs().device_shared_bytes
-        return fits and super().takes(request) and not (exact and request.images)
+        fits = cuda.registers.team(request.task, 2 if self.arithmetic in (Arithmetic.WORD, Arithmetic.EXACT) else 1)
+        return bool(fits) and not simulated() and super().takes(request)
+
+    def _launch(
+        self, gpu: "Device", route: Route, a: Array, b: Array, run: Run, finished: bool = False
+    ) -> Sequence[DeviceArray]:
+        return cuda.registers.eliminate(
+            gpu, route.task, _field(route), _as_it_lies(gpu, a, route), _as_it_lies(gpu, b, route), finished
+        )
+
+    def finished(self, route: Route, a: Array, b: Array, run: Run) -> Sequence[Array]:
+        device, long = run.options.device or "cuda", max(route.moduli, default=0) > 2**63
+        if not run.options.resident:
+            parts = [part[0] for part in round_trip(route, a, b, run, partial(self._launch, run=run, finished=True))]
+            return [unsigned(part) if long and part.dtype != bool else part for part in parts]
+        with (gpu := open_device(device)).stream():
+            found = self._launch(gpu, route, a, b, run, finished=True)
+            gpu.wait()
+        return [
+            cast(Array, Resident(x[0].view(np.uint64) if long and x.dtype != bool else x[0], device)) for x in found
+        ]
+
+
+class Blocks(_OnDevice):
+    name, speed = "cuda-block", 0.1
 
     def pays(self, route: Route) -> bool:
-        if self._team == "thread":
-            return route.task.steps <= cutoffs().device_thread_steps
-        return self.arithmetic is not Arithmetic.EXACT or route.request.method is self.method
+        """A block that works in global memory beats only the words' dichotomy, with its many launches."""
+        if self.arithmetic is Arithmetic.WORD:
+            return route.task.steps <= cutoffs().dichotomy_steps_words
+        fits = 4 * route.task.rows * route.task.width <= cutoffs().device_shared_bytes
+        return fits if self.arithmetic is Arithmetic.MONTGOMERY else route.request.method is self.method
 
-    def _launch(self, route: Route, gpu: "Device", limbs: DeviceArray, run: Run) -> Eliminated:
-        return cuda.launch.in_shared_memory(gpu, route.task, self._team, self.arithmetic, route.moduli, limbs)
+    def _launch(self, gpu: "Device", route: Route, a: Array, b: Array, run: Run) -> Sequence[DeviceArray]:
+        limbs, room = joined_limbs(gpu, route, a, b), cutoffs().device_shared_bytes
+        return cuda.launch.by_blocks(gpu, route.task, self.arithmetic, route.moduli, limbs, room)
+
+
+class DeviceHessenberg(_OnDevice):
+    name, forms = "cuda-hessenberg", frozenset({CHARPOLY})
+
+    def _launch(self, gpu: "Device", route: Route, a: Array, b: Array, run: Run) -> Sequence[DeviceArray]:
+        return cuda.launch.charpolys(gpu, self.arithmetic, route.moduli, joined_limbs(gpu, route, a, b))
 
 
 class DeviceDichotomy(_OnDevice):
@@ -142,45 +191,77 @@ class DeviceDichotomy(_OnDevice):
         span = super().moduli(task)  # residues are taken in Montgomery's form
         return span._replace(least=3) if self.arithmetic is Arithmetic.SMALL else span
 
-    def pays(self, route: Route) -> bool:
-        return False
-
     def device_bytes(self, route: Route) -> int:
         return 4 * super().device_bytes(route)
 
-    def _launch(self, route: Route, gpu: "Device", limbs: DeviceArray, run: Run) -> Eliminated:
+    def _launch(self, gpu: "Device", route: Route, a: Array, b: Array, run: Run) -> Sequence[DeviceArray]:
+        limbs = joined_limbs(gpu, route, a, b)
         return cuda.launch.by_dichotomy(gpu, route.task, self.arithmetic, route.moduli, limbs, run.check)
 
 
 class DeviceExpansion(Expansion):
+    """A launch for each level and modulus, for members of any size."""
+
     name, on_gpu = "cuda-expansion", True
 
     def exact_bits(self, task: Task) -> float:
         return bounds.word_bits() if self.arithmetic is Arithmetic.EXACT else -1
 
     def expanded(self, route: Route, a: Array, scales: Array, run: Run) -> Array:
-        def kernel(gpu: "Device", modulus: tuple[int, ...], limbs: DeviceArray) -> list[DeviceArray]:
-            return [cuda.launch.expand(gpu, self.arithmetic, modulus, limbs)]
+        def kernel(gpu: "Device", one: Route, words: Array, scale: Array) -> list[DeviceArray]:
+            last = np.repeat(scale[:, None, None], words.shape[2], axis=2)
+            limbs = joined_limbs(gpu, one, words.swapaxes(1, 2), last.swapaxes(1, 2)).swapaxes(1, 2)
+            return [cuda.launch.expand(gpu, self.arithmetic, one.moduli, limbs)]
 
-        found, none = [], np.empty((1, 0, 0), np.int64)
-        for k, scale in enumerate(scales):
-            whole = np.concatenate([a[k % len(a)], np.repeat(scale[:, None, None], a.shape[3], axis=2)], axis=1)
-            found += round_trip(run, route.moduli[k : k + 1], whole, none, None, kernel)
-        return np.concatenate(found)
+        routes = (route._replace(moduli=route.moduli[k : k + 1]) for k in range(len(scales)))
+        return np.concatenate(
+            [round_trip(one, a[k % len(a)], scales[k], run, kernel)[0] for k, one in enumerate(routes)]
+        )
+
+
+class RegisterExpansion(DeviceExpansion):
+    name, speed = "cuda-register-expansion", 0.1
+
+    def moduli(self, task: Task) -> Span:
+        return _in_registers(self.arithmetic, super().moduli(task))
+
+    def takes(self, request: Request) -> bool:
+        registers = 2 if self.arithmetic in (Arithmetic.WORD, Arithmetic.EXACT) else 1
+        return not simulated() and cuda.registers.expands(*request.task[1:3], registers) and super().takes(request)
+
+    def expanded(self, route: Route, a: Array, scales: Array, run: Run) -> Array:
+        with (gpu := open_device(run.options.device or "cuda")).stream():
+            words = a.array if isinstance(a, Resident) else gpu.upload(a)
+            factors = gpu.upload((scales[:1, :1] if (scales == 1).all() else scales)[..., None, None])
+            return gpu.download(cuda.registers.expand(gpu, _field(route), words, factors))[0]
 
 
 class DeviceHowell(WordHowell):
-    name, on_gpu, forms, steps = "cuda-howell", True, frozenset({CONGRUENCES}), ANY_SIZE
+    name, on_gpu, steps = "cuda-howell", True, ANY_SIZE
 
     def device_bytes(self, route: Route) -> int:
         return 8 * workspace(route) + self.member_bytes(route)
 
+    @staticmethod
+    def _launched(
+        route: Route, a: Array, b: Array, run: Run, launch: Callable[..., Sequence[DeviceArray]]
+    ) -> list[Array]:
+        return round_trip(route, a, b, run, lambda gpu, *given: launch(gpu, *route.moduli, joined_limbs(gpu, *given)))
+
+    def _forms(self, route: Route, a: Array, scratch: tuple[Array, Array], out: Array, run: Run) -> None:
+        (out[:],) = self._launched(
+            route, a, np.empty(0), run, lambda *given: [cuda.launch.howell_forms(*given, len(scratch[0]))]
+        )
+
+    def _smith(self, route: Route, a: Array, run: Run) -> Array:
+        return self._launched(
+            route, a, np.empty(0), run, lambda *given: [cuda.launch.smith_forms(*given, route.task.whole)]
+        )[0]
+
     def _solve(
         self, route: Route, a: Array, b: Array, scratch: tuple[Array, Array], out: list[Array], run: Run
     ) -> None:
-        def kernel(gpu: "Device", moduli: tuple[int, ...], limbs: DeviceArray) -> list[DeviceArray]:
-            parts = cuda.launch.solve_composite(gpu, moduli[0], limbs, a.shape[2], len(scratch[0]), out[1].shape[1])
-            return [part[None] for part in parts]
-
-        for whole, part in zip(out, round_trip(run, route.moduli, a, b, route.moduli[0], kernel)):
-            whole[:] = part[0]
+        sizes = a.shape[2], len(scratch[0]), out[1].shape[1]
+        out[0][:], out[1][:], out[2][:] = self._launched(
+            route, a, b, run, lambda *given: cuda.launch.solve_composite(*given, *sizes)
+        )

@@ -25,15 +25,17 @@ from .transforms import hermite_with_transforms, integer_solutions, smith_with_t
 
 
 class _RingJob(Job):
-    takes_resident = False
-
     def __init__(self, task: Task, *operands: Stack) -> None:
         side = task.rows + task.width if task.whole else max(task.rows, task.width)
         self.task, self.operands, self.work = task, operands, 4 * side**2 * max(1, task.steps)
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         a, task, moduli = chunks[0], self.task, run.ring.moduli
-        size = UNKNOWN if moduli else Size(bounds.uniform_bits(largest(a), task.rows, task.columns, task.steps))
+        size = (
+            UNKNOWN
+            if moduli or self.device
+            else Size(bounds.uniform_bits(largest(a), task.rows, task.columns, task.steps))
+        )
         route = choose(request_for(task, len(a), moduli, run, size))
         yield route.kernel.estimate(route, len(a))
 

@@ -17,6 +17,7 @@ from ..._runtime.collect import Collector
 from ..._runtime.jobs import Estimate, Job
 from ..._runtime.run import Run
 from ..._values.options import Method
+from ..._values.resident import Resident
 from ..._values.stacks import Stack, require_square
 from ..._values.subsets import Choice
 from . import maximal
@@ -71,11 +72,15 @@ def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
         return _determinants(a, *_all_pairs(rows, columns), run).reshape(shape)
     if rows.total > columns.total:
         return _block(a.swapaxes(1, 2), columns, rows, run).swapaxes(1, 2)
-    if columns.required or len(columns.free) < a.shape[2]:
+    if (*columns.required, *columns.free) != tuple(range(a.shape[2])):
         # Required columns go first. A free column changes sign for each of them that passes it.
         passing = len(columns.required) - np.searchsorted(columns.required, columns.free)
         signs = np.concatenate([np.ones(len(columns.required), np.int64), 1 - 2 * (passing % 2)])
-        a = multiply(a[:, :, [*columns.required, *columns.free]], signs)
+        a = a[:, :, [*columns.required, *columns.free]]
+        if isinstance(a, Resident):  # its dtype may have no negatives, so the minors change sign instead
+            first = Choice.of(a.shape[2], _order(columns), range(len(columns.required)))
+            return run.ring.reduced(multiply(_block(a, rows, first, run), signs[first.listed()].prod(axis=1)))
+        a = multiply(a, signs)
     subsets, size = rows.listed(), 8 * len(a) * _order(rows) * a.shape[2]
     step, parts = max(1, run.memory // 8 // size), []
     for start in range(0, len(subsets), step):
@@ -93,8 +98,6 @@ def value_bytes(a: Array, k: int, ring: Ring) -> int:
 
 class MinorsJob(Job):
     """The result is (members, row subsets, column subsets), or with `flat` one axis of them."""
-
-    takes_resident = False
 
     def __init__(self, a: Stack, rows: Choice, columns: Choice, flat: bool = False) -> None:
         self.operands, self.rows, self.columns, self.flat = (a,), rows, columns, flat

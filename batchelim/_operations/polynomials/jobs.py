@@ -38,6 +38,8 @@ def _padded(values: Array, lengths: Sequence[int]) -> Array:
 class _PolynomialJob(Job):
     """Its values are `each` minors of `order` for every member."""
 
+    takes_resident = False
+
     def __init__(self, order: int, each: int, *operands: Stack) -> None:
         self.operands, self._order = operands, order
         self._entry_lengths = tuple(map(max, zip(*(stack.lengths for stack in operands))))

@@ -62,7 +62,7 @@ class _SymbolicJob(Job):
         arrays = (sparse.to_dense(x, lengths, self.ring) for x in chunks)
         flat = (x.reshape(*x.shape[:2], math.prod(x.shape[2:])) for x in arrays)
         stacks = (Stack(x, not all_ints(x), lengths=lengths) for x in flat)
-        return computed(job(self.ring.base, *stacks), run.options._replace(ring=self.ring.base))
+        return computed(job(self.ring.base, *stacks), run.options._replace(ring=self.ring.base, resident=False))
 
     def answer(self, values: Iterable[Polynomial], *shape: int) -> Array:
         return objects(map(self.ring.outward, values), shape)

@@ -1,4 +1,4 @@
-"""`howell.solve` for a word-size modulus, a thread for each member."""
+"""The kernels of `howell` for a word-size modulus, a thread for each member."""
 
 from typing import Any
 
@@ -27,7 +27,8 @@ def quotient(x: Any, y: Any) -> Any:
     return result
 
 
-_solve = ported(device, word=u64, admit=WORD.admit, quotient=quotient, multiply_add=multiply_add_modulo).solve
+_ported = ported(device, word=u64, admit=WORD.admit, quotient=quotient, multiply_add=multiply_add_modulo)
+_solve, _howell, _smith, _admit = _ported.solve, _ported.howell, _ported.smith, WORD.admit
 _SIGNATURE = "uint64[::1], int64[:, :, ::1], int64, uint64[:, ::1], int64[:, ::1], uint64[:, :, ::1], uint64[:, :, ::1]"
 
 
@@ -51,3 +52,19 @@ def solve(
             (ring[0], ring[1], ring[2]), system[:, :n], system[:, n:], w[:, k], rows[:, k], x[k], kernel[k, :room]
         )
         facts[k, 0], facts[k, 1] = found
+
+
+@launchable("howell", "uint64[::1], int64[:, :, ::1], uint64[:, ::1], int64[:, ::1], uint64[:, :, ::1]", TEAM)
+def howell(ring: DeviceArray, a: DeviceArray, w: DeviceArray, rows: DeviceArray, out: DeviceArray) -> None:
+    k = item()
+    if k < len(a):
+        _howell((ring[0], ring[1], ring[2]), a[k], w[:, k], rows[:, k], out[k])
+
+
+@launchable("smith", "uint64[::1], uint64[:, ::1], int64, int64, int64, int64", TEAM)
+def smith(table: DeviceArray, w: DeviceArray, m: int, n: int, height: int, width: int) -> None:
+    k, ring = item(), (table[0], table[1], table[2])
+    if k < w.shape[1]:
+        for i in range(len(w)):
+            w[i, k] = _admit(ring, np.int64(w[i, k]))
+        _smith(ring, w[:, k], m, n, height, width)

@@ -1,4 +1,4 @@
-"""Fraction-free elimination in shared memory: a thread, or a block, for each (modulus, member) pair.
+"""Fraction-free elimination with a block for each (modulus, member) pair, for what outgrows the registers.
 
 Over Z each step divides by the previous pivot, as in Bareiss's method. Modulo a prime it does not: the matrix is then
 Bareiss's times a known factor, which one inversion removes at the end.
@@ -12,77 +12,63 @@ from ..tasks import DET, ECHELON, REDUCED, SOLVED, DeviceArray
 from .arithmetic import ARITHMETICS, EXACT, Modulus, Operations, exact_divisor
 from .target import as_step, cuda, device, from_dtype, launchable
 
-THREAD_TEAM, BLOCK_TEAM = 64, 256
+BLOCK_TEAM = 256
 
 
-@device
-def _no_wait() -> None:
-    pass
-
-
-@device
-def _wait_for_block() -> None:
-    cuda.syncthreads()
-
-
-def _eliminator(arithmetic: Operations, wait: Any) -> Any:
+def _eliminator(arithmetic: Operations) -> Any:
     """Each thread of the team takes the rows from `i0` by `di` and the columns from `j0` by `dj`."""
     exact, value = arithmetic is EXACT, arithmetic.value
     admit, export, times, cross, invert = arithmetic[3:]
 
     @device
-    def eliminate(
-        ring: Modulus, shape: Any, work: DeviceArray, place: Any, team: Any, pair: int, out: Any, spread: Any
-    ) -> None:
+    def eliminate(ring: Modulus, shape: Any, work: DeviceArray, team: Any, pair: int, out: Any) -> None:
         form, rows, columns, width, monic = shape
-        (base, down, across), (i0, di, j0, dj), (ranks, minors, trace, matrix) = place, team, out
+        (i0, di, j0, dj), (ranks, minors, trace, matrix) = team, out
         leader, steps, zero, one = i0 == 0 and j0 == 0, min(rows, columns), value(0), admit(ring, 1)
         factor, last, by = one, one, exact_divisor(1) if exact else ring  # last: the factor times the last true pivot
         k, odd = 0, False
         for column in range(columns):
             found = k
-            while found < rows and work[base + found * down + column * across] == zero:
+            while found < rows and work[found * width + column] == zero:
                 found += 1
             if found == rows:
                 if form == DET or k == rows:
                     break
                 continue
-            top = base + k * down
+            top = k * width
             if found != k:
-                wait()
+                cuda.syncthreads()
                 j, odd = j0, not odd
                 while i0 == 0 and j < width:
-                    upper, lower = top + j * across, base + found * down + j * across
+                    upper, lower = top + j, found * width + j
                     work[upper], work[lower] = work[lower], work[upper]
                     j += dj
-                wait()
+                cuda.syncthreads()
             if leader and form >= ECHELON:
                 trace[(pair * steps + k) * 2], trace[(pair * steps + k) * 2 + 1] = column - k, found - k
-            pivot, i = work[top + column * across], i0 + (0 if form >= REDUCED else k + 1)
+            pivot, i = work[top + column], i0 + (0 if form >= REDUCED else k + 1)
             while i < rows:
-                row, j = base + i * down, j0 + (0 if i < k else column + 1)
-                multiple = work[row + column * across]
+                row, j = i * width, j0 + (0 if i < k else column + 1)
+                multiple = work[row + column]
                 while i != k and j < width:
                     if j != column:
-                        work[row + j * across] = cross(
-                            by, pivot, work[row + j * across], multiple, work[top + j * across]
-                        )
+                        work[row + j] = cross(by, pivot, work[row + j], multiple, work[top + j])
                     j += dj
                 i += di
-            wait()
+            cuda.syncthreads()
             i = i0
             while form >= ECHELON and i < rows:
-                row, j = base + i * down, j0
+                row, j = i * width, j0
                 if i > k or (i < k and form >= REDUCED):
                     if j0 == 0:
-                        work[row + column * across] = zero
+                        work[row + column] = zero
                 elif not exact:  # rows that the step left alone take on the new factor too
                     while j < width:
-                        work[row + j * across] = times(ring, work[row + j * across], last)
+                        work[row + j] = times(ring, work[row + j], last)
                         j += dj
                 i += di
             if form >= ECHELON:
-                wait()
+                cuda.syncthreads()
             if exact:
                 last, by = pivot, exact_divisor(pivot)
             else:
@@ -105,8 +91,8 @@ def _eliminator(arithmetic: Operations, wait: Any) -> Any:
         while form >= ECHELON and i < rows:
             j = first + j0
             while j < width:
-                entry = times(ring, work[base + i * down + j * across], scale)
-                matrix[pair * spread[0] + (i * (width - first) + j - first) * spread[1]] = export(ring, entry)
+                entry = times(ring, work[i * width + j], scale)
+                matrix[(pair * rows + i) * (width - first) + j - first] = export(ring, entry)
                 j += dj
             i += di
 
@@ -115,44 +101,30 @@ def _eliminator(arithmetic: Operations, wait: Any) -> Any:
 
 def _kernels(arithmetic: Operations) -> None:
     admit, value, source = arithmetic.admit, from_dtype(np.dtype(arithmetic.value)), np.dtype(arithmetic.source).name
-    alone, together = _eliminator(arithmetic, _no_wait), _eliminator(arithmetic, _wait_for_block)
+    together = _eliminator(arithmetic)
     signature = f"uint64[::1], {source}[::1], {'int64, ' * 6} int32[::1], {source}[::1], int32[::1], {source}[::1]"
-
-    @launchable(f"thread-{arithmetic.name}", signature, THREAD_TEAM)
-    def by_threads(
-        rings: DeviceArray, entries: DeviceArray, count: int, form: int, rows: int, columns: int, width: int,
-        monic: int, ranks: DeviceArray, minors: DeviceArray, trace: DeviceArray, matrix: DeviceArray
-    ) -> None:  # fmt: skip
-        """The pair is the innermost axis of `entries`, of `matrix` and of shared memory, so all accesses coalesce."""
-        work, team = cuda.shared.array(0, value), np.int64(cuda.blockDim.x)
-        thread, modulus = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.y)
-        member, pairs = np.int64(cuda.blockIdx.x) * team + thread, count * np.int64(cuda.gridDim.y)
-        if member < count:
-            ring, pair = (rings[3 * modulus], rings[3 * modulus + 1], rings[3 * modulus + 2]), modulus * count + member
-            for entry in range(rows * width):
-                work[entry * team + thread] = admit(ring, entries[(modulus * rows * width + entry) * count + member])
-            shape, out = (form, rows, columns, width, monic), (ranks, minors, trace, matrix)
-            alone(ring, shape, work, (thread, width * team, team), (0, 1, 0, 1), pair, out, (1, pairs))
+    signature += f", {value}[::1]"
 
     @launchable(f"block-{arithmetic.name}", signature, BLOCK_TEAM)
     def by_blocks(
         rings: DeviceArray, entries: DeviceArray, count: int, form: int, rows: int, columns: int, width: int,
-        monic: int, ranks: DeviceArray, minors: DeviceArray, trace: DeviceArray, matrix: DeviceArray
+        monic: int, ranks: DeviceArray, minors: DeviceArray, trace: DeviceArray, matrix: DeviceArray, spare: DeviceArray
     ) -> None:  # fmt: skip
-        """Threads run along rows in x and down columns in y."""
-        work, modulus = cuda.shared.array(0, value), np.int64(cuda.blockIdx.y)
+        """Threads run along rows in x and down columns in y. `spare` takes matrices too large for shared memory."""
+        modulus, work = np.int64(cuda.blockIdx.y), cuda.shared.array(0, value)
         i0, di = np.int64(cuda.threadIdx.y), as_step(cuda.blockDim.y)
         j0, dj = np.int64(cuda.threadIdx.x), as_step(cuda.blockDim.x)
         ring = rings[3 * modulus], rings[3 * modulus + 1], rings[3 * modulus + 2]
         pair, entry = modulus * count + np.int64(cuda.blockIdx.x), i0 * dj + j0
         team = as_step(di * dj)
+        if len(spare) > 1:
+            work = spare[pair * rows * width :]
         while entry < rows * width:
             work[entry] = admit(ring, entries[pair * rows * width + entry])
             entry += team
         cuda.syncthreads()
         shape, out = (form, rows, columns, width, monic), (ranks, minors, trace, matrix)
-        size = rows * (width - columns if form == SOLVED else width)
-        together(ring, shape, work, (0, width, 1), (i0, di, j0, dj), pair, out, (size, 1))
+        together(ring, shape, work, (i0, di, j0, dj), pair, out)
 
 
 for _arithmetic in ARITHMETICS.values():

@@ -9,8 +9,8 @@ import numpy as np
 from .. import dichotomy, dichotomy_steps
 from ..divisors import word_ring
 from ..subsets import binomials
-from ..tasks import DeviceArray, Eliminated, Task
-from . import composite, elementwise, elimination, expansion, panel
+from ..tasks import CHARPOLY, DeviceArray, Eliminated, Task
+from . import composite, elementwise, elimination, expansion, hessenberg, panel
 from .arithmetic import ARITHMETICS, montgomery_ring
 from .seam import Device
 
@@ -37,26 +37,28 @@ def _prepared(gpu: Device, limbs: DeviceArray, arithmetic: str, moduli: tuple[in
     return (gpu.residues(limbs, moduli) if arithmetic == "montgomery" else limbs).reshape(-1)
 
 
-def in_shared_memory(
-    gpu: Device, task: Task, team: str, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray
+def by_blocks(
+    gpu: Device, task: Task, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray, shared_bytes: int
 ) -> Eliminated:
-    """Eliminate (members, rows, width, limbs) with a "thread" or a "block" for each pair."""
+    """Eliminate (members, rows, width, limbs)."""
     xp, count, kind = gpu.xp, len(limbs), ARITHMETICS[arithmetic]
     leading, each = (max(1, len(moduli)), count), task.rows * task.width * np.dtype(kind.value).itemsize
-    out = Eliminated.empty(task, leading, kind.source, xp)
-    block: tuple[int, ...]
-    if team == "thread":
-        threads = min(elimination.THREAD_TEAM, gpu.largest_team)
-        limbs, grid, block, shared = limbs.transpose(1, 2, 0, 3), -(-count // threads), (threads,), each * threads
-    else:
-        across = min(32, 1 << (task.width - 1).bit_length(), math.isqrt(gpu.largest_team))
-        down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, 1 << (task.rows // 2).bit_length()))
-        grid, block, shared = count, (across, down), each
+    out, fits = Eliminated.empty(task, leading, kind.source, xp), each <= max(8, shared_bytes)
+    across = min(32, 1 << (task.width - 1).bit_length(), math.isqrt(gpu.largest_team))
+    down = max(1, min(min(elimination.BLOCK_TEAM, gpu.largest_team) // across, 1 << (task.rows // 2).bit_length()))
     inputs = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
     shape = count, int(task.form), task.rows, task.columns, task.width, int(task.monic)
-    gpu.launch(f"{team}-{arithmetic}", (grid, leading[0]), block, shared, *inputs, *shape, *(flat(gpu, x) for x in out))
-    if team == "thread":
-        return out._replace(matrix=out.matrix.reshape(*task.matrix_shape, *leading).transpose(2, 3, 0, 1))
+    outputs = *(flat(gpu, x) for x in out), xp.empty(1 if fits else inputs[1].size, kind.value)
+    gpu.launch(f"block-{arithmetic}", leading[::-1], (across, down), each * fits or 8, *inputs, *shape, *outputs)
+    return out
+
+
+def charpolys(gpu: Device, arithmetic: str, moduli: tuple[int, ...], limbs: DeviceArray) -> Eliminated:
+    (count, n), kind = limbs.shape[:2], ARITHMETICS[arithmetic]
+    out, pairs = Eliminated.empty(Task(CHARPOLY, n, n), (len(moduli), count), kind.source, gpu.xp), len(moduli) * count
+    inputs = ring_table(gpu, arithmetic, moduli), _prepared(gpu, limbs, arithmetic, moduli)
+    work = gpu.xp.zeros((2 * n + 1, n + 1, pairs), kind.value)
+    each_item(gpu, f"charpoly-{arithmetic}", pairs, *inputs, count, work, flat(gpu, out.matrix), team=hessenberg.TEAM)
     return out
 
 
@@ -131,3 +133,27 @@ def solve_composite(
     arguments = ring_table(gpu, "word", (modulus,)), system, n, *scratch, x, kernel, room, facts
     each_item(gpu, "solve-composite", count, *arguments, team=composite.TEAM)
     return [x[:, :, : width - n], kernel[:, :room], facts]
+
+
+def howell_forms(gpu: Device, modulus: int, limbs: DeviceArray, workspace: int) -> DeviceArray:
+    xp, (count, m, n, _), ring = gpu.xp, limbs.shape, ring_table(gpu, "word", (modulus,))
+    scratch, out = (
+        (xp.zeros((workspace, count), np.uint64), xp.zeros((n, count), np.int64)),
+        xp.zeros((count, n, n), np.uint64),
+    )
+    entries = xp.ascontiguousarray(limbs).reshape(count, m, n)
+    each_item(gpu, "howell", count, ring, entries, *scratch, out, team=composite.TEAM)
+    return out
+
+
+def smith_forms(gpu: Device, modulus: int, limbs: DeviceArray, transform: bool) -> DeviceArray:
+    """Each member diagonalised, and with `transform` bordered by identities first."""
+    xp, (count, m, n, _) = gpu.xp, limbs.shape
+    height, width = (m + n, m + n) if transform else (m, n)
+    work = xp.zeros((height, width, count), np.int64)
+    work[:m, :n] = limbs[..., 0].transpose(1, 2, 0)
+    if transform:
+        work[:m, n:], work[m:, :n] = (xp.eye(side, dtype=np.int64)[:, :, None] for side in (m, n))
+    arguments = ring_table(gpu, "word", (modulus,)), work.view(np.uint64).reshape(-1, count), m, n, height, width
+    each_item(gpu, "smith", count, *arguments, team=composite.TEAM)
+    return work.transpose(2, 0, 1)

@@ -5,9 +5,6 @@
 // table: for each odd prime p < 2^31: p, -1/p mod 2^32, 2^(32 (length + 1)) mod p, -2^(32 length) mod p.
 // out: (primes, count) residues in [0, p).
 
-typedef unsigned int u32;
-typedef unsigned long long u64;
-
 // total / 2^32 modulo p, for total < p 2^32.
 __device__ inline u32 redc(u64 total, u32 p, u32 inverse) {
     const u32 rest = (total + (u64)((u32)total * inverse) * p) >> 32;

@@ -1,24 +1,22 @@
-"""Every call into CuPy's runtime, and its stand-in under Numba's simulator. DeviceArray operations go through `xp`."""
+"""Every call into CuPy's runtime, and its stand-in under Numba's simulator. Array operations go through `xp`."""
 
 import queue
+import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
-from ..tasks import DeviceArray
-from .target import KERNELS, cuda
+from ..tasks import Array, DeviceArray
+from .registers import source
+from .target import KERNELS, config, cuda
 
 STREAMS = 2
 _RESIDUE_TEAM = 256
-
-
-def residues_source() -> str:
-    return files(__package__).joinpath("residues.cu").read_text(encoding="utf-8")
+_LAUNCHING = threading.Lock()  # numba-cuda's cache of modules has no lock of its own
 
 
 def residues_table(primes: tuple[int, ...], length: int) -> DeviceArray:
@@ -39,7 +37,7 @@ class Device:
         self.xp: Any = cupy
         self.out_of_memory: Any = cupy.cuda.memory.OutOfMemoryError
         self._device, self._empty_pinned = cupy.cuda.Device(index), cupyx.empty_pinned
-        self._residues = cupy.RawKernel(residues_source(), "residues")
+        self._compiled: dict[str, Any] = {}
         self._streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._device:
             for _ in range(STREAMS):
@@ -53,10 +51,13 @@ class Device:
 
     def free_bytes(self) -> int:
         with self._device:
-            return self._device.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()
+            pool = self.xp.get_default_memory_pool()
+            free = self._device.mem_info[0] + pool.free_bytes()
+            return min(free, max(0, pool.get_limit() - pool.used_bytes())) if pool.get_limit() else free
 
     def release(self) -> None:
-        self.xp.get_default_memory_pool().free_all_blocks()
+        with self._device:
+            self.xp.get_default_memory_pool().free_all_blocks()
 
     @contextmanager
     def stream(self) -> Iterator[None]:
@@ -82,12 +83,32 @@ class Device:
         """CuPy stages the array in its pool of pinned buffers, and holds that buffer until the copy has run."""
         return self.xp.array(np.ascontiguousarray(host), blocking=False)
 
+    def constants(self, rows: tuple[tuple[int, ...], ...]) -> DeviceArray:
+        return self.upload(np.array(rows, np.uint64))
+
+    def fetch(self, array: DeviceArray) -> Array:
+        """One array of any size, without a pinned buffer that the pool would keep."""
+        return array.get()
+
+    def all_whole(self, array: DeviceArray, limit: float) -> bool:
+        """Whether floats are integers up to `limit` in size. It needs no memory."""
+        check = self.xp.ReductionKernel(
+            "T x, float64 limit",
+            "bool y",
+            "rint((double)x) == (double)x && fabs((double)x) <= limit",
+            "a && b",
+            "y = a",
+            "true",
+            "whole",
+        )
+        return bool(check(array, limit).get())
+
     def download(self, *arrays: DeviceArray) -> list[DeviceArray]:
         sources = [self.xp.ascontiguousarray(array) for array in arrays]
         pinned = [self._empty_pinned(x.shape, x.dtype) if x.size else np.empty(x.shape, x.dtype) for x in sources]
-        for source, target in zip(sources, pinned):
-            if source.size:
-                source.get(out=target, blocking=False)
+        for array, target in zip(sources, pinned):
+            if array.size:
+                array.get(out=target, blocking=False)
         self.wait()
         return [target.copy() for target in pinned]  # results may outlive the call, and pinned memory is scarce
 
@@ -101,8 +122,19 @@ class Device:
 
     def launch(self, name: str, grid: tuple[int, ...], block: tuple[int, ...], shared: int, *arguments: Any) -> None:
         stream = cuda.external_stream(self.xp.cuda.get_current_stream().ptr)
-        _quiet_small_grids()
-        KERNELS[name][0][grid, block, stream, shared](*map(self._argument, arguments))
+        with _LAUNCHING:
+            warns, config.CUDA_LOW_OCCUPANCY_WARNINGS = config.CUDA_LOW_OCCUPANCY_WARNINGS, 0
+            try:
+                KERNELS[name][0][grid, block, stream, shared](*map(self._argument, arguments))
+            finally:
+                config.CUDA_LOW_OCCUPANCY_WARNINGS = warns
+
+    def launch_source(self, source: str, grid: tuple[int, ...], threads: int, *arguments: Any) -> None:
+        """The one kernel of some CUDA C++. CuPy keeps what it compiles on disk."""
+        if source not in self._compiled:
+            name = re.findall(r"(\w+)\((?:STACK\(A|const u32 \*digits)", source)[0]
+            self._compiled[source] = self.xp.RawKernel(source, name, options=("--std=c++17",))
+        self._compiled[source](grid, (threads,), arguments)
 
     def residues(self, limbs: DeviceArray, primes: tuple[int, ...]) -> DeviceArray:
         """int32 residues (primes, count) in [0, p) of the int64 limbs (count, length)."""
@@ -114,13 +146,8 @@ class Device:
             out,
             *map(np.int64, (count, length, len(primes))),
         )
-        self._residues((-(-count // _RESIDUE_TEAM),), (_RESIDUE_TEAM,), arguments)
+        self.launch_source(source("residues.cu", {}), (-(-count // _RESIDUE_TEAM),), _RESIDUE_TEAM, *arguments)
         return out
-
-
-@cache
-def _quiet_small_grids() -> None:
-    warnings.filterwarnings("ignore", message=r".*Grid size \d+ will likely result in GPU under-utilization")
 
 
 class SimulatedDevice(Device):
@@ -159,6 +186,12 @@ class SimulatedDevice(Device):
 
     def upload(self, host: DeviceArray) -> DeviceArray:
         return np.array(host, order="C")
+
+    def fetch(self, array: DeviceArray) -> Array:
+        return np.array(array)
+
+    def all_whole(self, array: DeviceArray, limit: float) -> bool:
+        return bool(((np.rint(array) == array) & (abs(array) <= limit)).all())
 
     def download(self, *arrays: DeviceArray) -> list[DeviceArray]:
         return [np.array(array, order="C") for array in arrays]

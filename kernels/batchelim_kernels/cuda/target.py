@@ -8,10 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import config as numba_config
 from numba import cuda, from_dtype
 
-__all__ = ["KERNELS", "as_step", "cuda", "device", "from_dtype", "launchable"]
+__all__ = ["KERNELS", "as_step", "config", "cuda", "device", "from_dtype", "launchable"]
 
+config = getattr(cuda, "config", numba_config)
 # Every kernel by name, with the one signature and the largest block that it is launched with.
 KERNELS: dict[str, tuple[Any, str, int]] = {}
 

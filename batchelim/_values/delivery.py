@@ -1,0 +1,52 @@
+"""A result's parts in the dtype, and on the device, that the user asked for."""
+
+import numbers
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels.tasks import Array
+
+from .._numbers.errors import place, shown
+from .entries import all_ints
+from .resident import Resident
+from .results import plain
+
+
+def _require_range(part: Array, name: str, dtype: np.dtype) -> None:
+    least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    if part.dtype != object and (not part.size or least <= int(part.min()) <= int(part.max()) <= most):
+        return
+    if part.dtype == object and all_ints(part) and (not part.size or least <= part.min() <= part.max() <= most):
+        return
+    for index, value in np.ndenumerate(part):
+        if not isinstance(value, numbers.Rational) or value.denominator != 1:
+            what = "a fraction" if isinstance(value, Fraction) else shown(value)
+            raise ValueError(f"{place(name, index)} is {what}, which {dtype} cannot hold")
+        if not least <= int(value) <= most:
+            raise OverflowError(f"{place(name, index)} is {shown(int(value))}, which {dtype} cannot hold")
+
+
+def _on_device(part: Resident, name: str, dtype: np.dtype) -> Resident:
+    """Only the two extreme values come home, unless one does not fit."""
+    if part.dtype != dtype and part.size:
+        ends = part.derived(lambda xp, x: xp.stack([x.min(), x.max()])).host().tolist()
+        if not np.iinfo(dtype).min <= ends[0] <= ends[1] <= np.iinfo(dtype).max:
+            _require_range(part.host(), name, dtype)
+    return part.derived(lambda xp, x: x.astype(dtype, copy=False))
+
+
+def delivered(part: Any, name: str, dtype: np.dtype | None, device: str | None) -> Any:
+    if isinstance(part, list):
+        return [delivered(member, f"{name}[{k}]", dtype, device) for k, member in enumerate(part)]
+    if device and dtype is not None and dtype.hasobject:
+        raise OverflowError("a GPU holds no Python ints; leave out dtype=object or resident=True")
+    if dtype is None:
+        dtype = np.dtype(np.int64) if device and part.dtype != bool else part.dtype
+    if isinstance(part, Resident):
+        return _on_device(part, name, dtype).array
+    if dtype.kind in "iu" and part.dtype != dtype:
+        _require_range(part, name, dtype)
+    part = part.astype(dtype, copy=False)
+    return Resident.of(part, device).array if device else plain(part)
