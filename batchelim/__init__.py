@@ -5,13 +5,39 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from ._api.explain import Plan, PlanGroup, explain
-from ._api.linalg import adjugate, charpoly, det, echelon, inv, nullspace, rank, rref, solve
-from ._api.minors import iter_minors, maximal_minors, minors, principal_minors
+from ._api.linalg import (
+    adjugate,
+    charpoly,
+    det,
+    det_sign,
+    echelon,
+    inv,
+    matmul,
+    matrix_power,
+    nullspace,
+    pfaffian,
+    rank,
+    rref,
+    signature,
+    solve,
+)
+from ._api.minors import find_minor, iter_minors, maximal_minors, minors, principal_minors
 from ._api.normal_forms import hermite_form, howell_form, smith_form, solution_set
 from ._io.limits import FormatError, Limits
 from ._numbers.errors import TooLargeError
+from ._numbers.fields import GF
 from ._values.devices import DeviceError
-from ._values.results import Echelon, Hermite, MinorBlock, Nullspace, RowReduced, Smith, Solution, SolutionSet
+from ._values.results import (
+    Echelon,
+    FoundMinor,
+    Hermite,
+    MinorBlock,
+    Nullspace,
+    RowReduced,
+    Smith,
+    Solution,
+    SolutionSet,
+)
 from ._values.subsets import subset_at, subset_position
 
 if TYPE_CHECKING:
@@ -21,9 +47,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "GF",
     "DeviceError",
     "Echelon",
     "FormatError",
+    "FoundMinor",
     "Hermite",
     "Limits",
     "MinorBlock",
@@ -38,21 +66,27 @@ __all__ = [
     "adjugate",
     "charpoly",
     "det",
+    "det_sign",
     "echelon",
     "explain",
+    "find_minor",
     "hermite_form",
     "howell_form",
     "inv",
     "iter_minors",
+    "matmul",
+    "matrix_power",
     "maximal_minors",
     "minors",
     "nullspace",
     "pesp",
+    "pfaffian",
     "poly",
     "principal_minors",
     "rank",
     "read",
     "rref",
+    "signature",
     "smith_form",
     "solution_set",
     "solve",

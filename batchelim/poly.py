@@ -25,7 +25,7 @@ __all__ = ["Solution", "adjugate", "det", "minors", "rank", "solve"]
 class Solution(Result):
     """`a @ numerator == denominator * b` as polynomials, with free variables 0. Both are 0 where unsolvable.
 
-    The denominator is the minor of a's first independent rows and columns; common factors are not cancelled.
+    The denominator is the minor of a's first independent rows and columns; common factors are cancelled on request.
     """
 
     numerator: Array
@@ -87,11 +87,21 @@ def minors(
 
 
 @operation
-def solve(a: object, b: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Solution]:
+def solve(
+    a: object, b: object, variables: int = 1, *, cancel: bool = False, **keywords: Unpack[Keywords]
+) -> Call[Solution]:
     """A `Solution` of a @ x == b, of any shape and rank. b is (..., m, k, d + 1), or (m, d + 1) for one vector.
+
+    `cancel` gives lowest terms, and needs python-flint.
 
     >>> found = solve([[[0, 1]]], [[1, 1]])  # x y = 1 + x
     >>> found.numerator.tolist(), found.denominator.tolist()
     ([[1, 1]], [0, 1])
     """
-    return admit_coefficients(Recipe("solve", jobs.SolveJob, Solution, Need.DIVISION), keywords, variables, a=a, b=b)
+    return admit_coefficients(
+        Recipe("solve", partial(jobs.SolveJob, cancel=bool(cancel)), Solution, Need.DIVISION),
+        keywords,
+        variables,
+        a=a,
+        b=b,
+    )

@@ -10,10 +10,13 @@ from threadpoolctl import threadpool_limits
 from batchelim._cli.bench.timing import compare, machine
 
 from . import (
+    around,  # noqa: F401 - each adds its workloads
     costs,  # noqa: F401 - each adds its workloads
+    fields,  # noqa: F401 - each adds its workloads
     minors,  # noqa: F401 - each adds its workloads
     normal_forms,  # noqa: F401 - each adds its workloads
     polynomials,  # noqa: F401 - each adds its workloads
+    sparse,  # noqa: F401 - each adds its workloads
 )
 from .workloads import WORKLOADS
 

@@ -3,17 +3,19 @@
 import itertools
 import math
 import random
+from contextlib import suppress
 
 import flint
 import numpy as np
 
+import batchelim as be
 from batchelim._numbers.primes import primes_for
 from batchelim._values.polynomials import objects
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import Span
 from batchelim_kernels.tasks import Arithmetic, Array
 
-_LONG_PRIMES = [2**127 - 1, 2**128 - 159, 2**255 - 19, 2**1279 - 1]
+_LONG_PRIMES = [2**127 - 1, 2**128 - 159, 2**128 + 51, 2**255 - 19, 2**1279 - 1]
 
 
 def prime_at_most(n: float) -> int:
@@ -43,6 +45,16 @@ def draw_composite(chance: random.Random) -> int:
     bits, near_word = chance.randint(2, 70), 2 ** chance.choice([16, 32, 63, 64]) + chance.choice([-2, 0, 0, 2])
     squarefree = 6 * prime_at_most(chance.choice([7, bounds.joined_residues_limit() // 6]))
     return chance.choice([2**bits, 6 ** (bits // 3 + 1), 2 * chance.randint(2, 2**bits), near_word, squarefree, 10**30])
+
+
+def draw_field(chance: random.Random, span: Span, binary: bool) -> be.GF:
+    """Of any order in the span, and often the largest of its characteristic."""
+    p = 2 if binary else chance.choice([2, 3, 5, 251, 257, 65537, 2642239, 2**32 - 5])
+    most = next(k for k in itertools.count(2) if p ** (k + 1) > min(span.most, 2**64))
+    order = p ** chance.choice([2, most, chance.randint(2, most), chance.randint(2, min(most, 5))])
+    while True:
+        with suppress(ValueError):
+            return be.GF(order, order + chance.randrange(order))
 
 
 def draw_bits(chance: random.Random, steps: int, modulus: int | None) -> int:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 import flint
@@ -10,6 +12,8 @@ import numpy as np
 import batchelim as be
 import batchelim_ref as ref
 from batchelim._cli.bench.peers import flint_matrices, pari_matrices
+from batchelim._numbers.fields import ring_of
+from batchelim._numbers.thresholds import replaced
 from batchelim_kernels.tasks import (
     CHARPOLY,
     CONGRUENCES,
@@ -18,6 +22,9 @@ from batchelim_kernels.tasks import (
     HERMITE,
     HOWELL,
     MINORS,
+    PFAFFIAN,
+    PRINCIPAL,
+    PRODUCT,
     RANK,
     REDUCED,
     SMITH,
@@ -104,6 +111,87 @@ def solution_set(a: Array, modulus: int, **keywords: Any) -> None:
     assert least.solvable.tolist() == sets.solvable.tolist()
 
 
+def matmul(a: Array, modulus: int | None, **keywords: Any) -> None:
+    b = a[::-1].swapaxes(1, 2)[:, :, 1:] if a.shape[1] > 1 else a.swapaxes(1, 2)
+    assert be.matmul(a, b, modulus=modulus, **keywords).tolist() == _reduced(a @ b, modulus)
+
+
+def pfaffian(a: Array, modulus: int | None, **keywords: Any) -> None:
+    skew = np.triu(a, 1) - np.triu(a, 1).swapaxes(1, 2)
+    assert be.pfaffian(skew, modulus=modulus, **keywords).tolist() == _reduced(
+        list(map(ref.pfaffian, skew.tolist())), modulus
+    )
+
+
+def principal_minors(a: Array, modulus: int | None, **keywords: Any) -> None:
+    a, n = a[:3], a.shape[1]
+    k, required = max(1, n * 2 // 3), [n // 2] * (len(a) % 2)
+    subsets = [list(x) for x in combinations(range(n), k) if set(required) <= set(x)]
+    expected = [[int(x.det()) for x in flint_matrices(np.array([member[x][:, x] for x in subsets]))] for member in a]
+    with replaced(principal_tree_order=1):
+        assert be.principal_minors(a, k, with_rows=required, modulus=modulus, **keywords).tolist() == _reduced(
+            expected, modulus
+        )
+
+
+def sparse(a: Array, modulus: int | None) -> None:
+    """The way of large sparse matrices, beside the dense way."""
+    ring, square = ring_of(modulus), a.shape[1] == a.shape[2]
+    calls = [be.nullspace, be.smith_form, partial(be.solve, b=cases.right_sides(a, 2))]
+    for call in calls + [be.rank] * ring.divides + [be.det, be.charpoly] * square:
+        with replaced(sparse_side=1, sparse_density=1.0, dense_core=0.9, sparse_nullity=len(a) % 4):
+            found = call(a, modulus=modulus)
+        expected = call(a, modulus=modulus)
+        pairs = (
+            zip(vars(found).values(), vars(expected).values()) if hasattr(found, "__dict__") else [(found, expected)]
+        )
+        assert all(np.array_equal(x, y) for x, y in pairs), call
+
+
+def in_extension(form: Form, a: Array, field: be.GF, **keywords: Any) -> None:
+    domain, keywords = ring_of(field).domain, keywords | {"modulus": field}
+
+    def numbers(values: Any) -> Any:
+        return list(map(numbers, values)) if isinstance(values, list) else int(values)
+
+    def monic(rows: Any, minor: Any) -> Any:
+        return [[domain.divide(x, minor) for x in row] for row in rows]
+
+    def agree(found: Array, oracle: Callable[[Any], Any], stack: Array = a) -> None:
+        assert found.tolist() == [numbers(oracle(domain.matrix(rows))) for rows in stack.tolist()]
+
+    n, k = a.shape[2], min(a.shape[1:])
+    if form in (DET, CHARPOLY):
+        name = form.name.lower()
+        agree(getattr(be, name)(a, **keywords), lambda rows: getattr(ref, name)(rows, domain))
+    elif form == RANK:
+        agree(be.rank(a, **keywords), lambda rows: ref.rank(rows, domain))
+    elif form == ECHELON:
+        agree(be.echelon(a, **keywords).matrix, lambda rows: ref.echelon(rows, domain).matrix)
+    elif form == REDUCED:
+        agree(be.rref(a, **keywords).numerator, lambda rows: monic(*ref.rref(rows, domain)))
+    elif form == SOLVED:
+        solved = be.solve(a[:, :, 1:], a[:, :, :1], **keywords).numerator
+        agree(
+            solved,
+            lambda rows: (
+                monic(*x) if (x := ref.solve([y[1:] for y in rows], [y[:1] for y in rows], domain)) else [[0]] * (n - 1)
+            ),
+        )
+    elif form == PRODUCT:
+        agree(be.matmul(a, a.swapaxes(1, 2), **keywords), lambda rows: ref.matmul(rows, list(zip(*rows)), domain))
+    elif form == PFAFFIAN:
+        skew = ring_of(field).reduced(np.triu(a, 1) - np.triu(a, 1).swapaxes(1, 2))
+        agree(be.pfaffian(skew, **keywords), lambda rows: ref.pfaffian(rows, domain), skew)
+    elif form == PRINCIPAL:
+        subsets = list(combinations(range(n), max(1, k - 2)))
+        with replaced(principal_tree_order=1):
+            found = be.principal_minors(a, max(1, k - 2), **keywords)
+        agree(found, lambda rows: [ref.det([[rows[i][j] for j in x] for i in x], domain) for x in subsets])
+    else:
+        agree(be.minors(a[:, :4], min(k, 4), **keywords), lambda rows: ref.minors(rows, min(k, 4), domain), a[:, :4])
+
+
 CHECKS: dict[Form, list[Callable[..., None]]] = {
     CHARPOLY: [charpoly],
     DET: [det, det, det, poly_det],
@@ -116,6 +204,21 @@ CHECKS: dict[Form, list[Callable[..., None]]] = {
     SMITH: [smith_form],
     HOWELL: [howell_form],
     CONGRUENCES: [solution_set],
+    PRODUCT: [matmul],
+    PFAFFIAN: [pfaffian],
+    PRINCIPAL: [principal_minors],
 }
-SQUARE = {charpoly, det, poly_det, cases.check_inv, adjugate}
-WITHOUT_DIVISION = {charpoly, det, poly_det, adjugate, minors, smith_form, howell_form, solution_set}
+SQUARE = {pfaffian, principal_minors, charpoly, det, poly_det, cases.check_inv, adjugate}
+WITHOUT_DIVISION = {
+    matmul,
+    pfaffian,
+    principal_minors,
+    charpoly,
+    det,
+    poly_det,
+    adjugate,
+    minors,
+    smith_form,
+    howell_form,
+    solution_set,
+}

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 import random
 import time
 from collections import Counter
@@ -20,11 +21,12 @@ from batchelim._engine.table import TABLE
 from batchelim._numbers import thresholds
 from batchelim._values.options import Method
 from batchelim_kernels import bounds
-from batchelim_kernels.tasks import MINORS, Task
+from batchelim_kernels.bounds import Span
+from batchelim_kernels.tasks import MINORS, Extension, Task
 from tests import emulator
 
 from . import oracles
-from .kinds import draw_bits, draw_composite, draw_prime, draw_stack
+from .kinds import draw_bits, draw_composite, draw_field, draw_prime, draw_stack
 
 # Faults to put in on purpose, which the soak must find: a budget, and what becomes of its value.
 LOOSENED: dict[str, Callable[[Any], Any]] = {
@@ -49,7 +51,8 @@ def counting() -> Iterator[Counter[Kernel]]:
 
     entries = [(x, "finished") for x in TABLE if x.on_gpu]
     entries += [
-        (x, next(name for name in ("expanded", "images" * x.has_images, "run") if hasattr(x, name))) for x in TABLE
+        (x, next(name for name in ("expanded", "walked", "images" * x.has_images, "run") if hasattr(x, name)))
+        for x in TABLE
     ]
     for kernel, name in entries:
         setattr(kernel, name, partial(counted, kernel, getattr(kernel, name)))
@@ -71,6 +74,26 @@ def _modulus(chance: random.Random, kernel: Kernel, task: Task, composite: bool)
     return draw_prime(chance, span)
 
 
+@contextmanager
+def _naming(case: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise AssertionError(case) from error
+
+
+def sparse_trial(seed: int) -> str:
+    chance = random.Random(seed)
+    m, n = (chance.choice([2, 5, 12, 30]) for _ in range(2))
+    modulus = chance.choice([None, None, 2, draw_prime(chance, Span(2, math.inf)), draw_composite(chance)])
+    a = draw_stack(chance, chance.randint(1, 4), m, m if seed % 2 else n, chance.choice([1, 1, 2, 31, 60]), None)
+    marks = np.random.default_rng(seed).integers(0, max(2, m // chance.choice([1, 2, 4])), a.shape)
+    a = np.where(marks == 0, a, 0) + (marks == 1) * np.sign(a)
+    with _naming(f"sparse, seed {seed}: {a.shape}, modulo {modulus}"):
+        oracles.sparse(a, modulus)
+    return "sparse operations"
+
+
 def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6, 7, 8, 8, 9, 12, 17, 33)) -> str:
     """One stack, all of whose answers are compared. Every eighth is left to the planner as users have it."""
     chance = random.Random(f"{kernel} {seed}")
@@ -79,6 +102,18 @@ def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6
     n = chance.choice([n for n in sizes if kernel.steps.holds(n) and (n <= 12 or form < MINORS)])
     m = n if check in oracles.SQUARE or chance.random() < 0.5 else max(1, n + chance.randint(-3, 3))
     task = Task(form, m, n + 2 * (form == MINORS))
+    if kernel.takes_field(Extension(2, 2, 7)) and (not kernel.takes_field(None) or seed % 4 == 0):
+        field = draw_field(chance, kernel.moduli(task), not kernel.takes_field(Extension(3, 2, 10)))
+        side = 9 if field.order < 2**20 else 4  # the reference is slow
+        a = draw_stack(
+            chance, chance.choice([1, 3, 35 if side * n < 40 else 2]), min(m, side), min(task.columns, side), 64, None
+        )
+        with (
+            thresholds.replaced(favoured=kernel, scalar_work=0),
+            _naming(f"{kernel}, seed {seed}: {form.name} of {a.shape} over {field}"),
+        ):
+            oracles.in_extension(form, abs(a) % field.order, field, device="cuda" if kernel.on_gpu else None)
+        return f"{form.name.lower()} over an extension field"
     modulus = _modulus(chance, kernel, task, check in oracles.WITHOUT_DIVISION)
     if kernel.on_gpu and (modulus or 0) > 2**64:
         modulus = 2**64 - 59
@@ -86,13 +121,9 @@ def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6
     count = chance.choice([1, 3, 9, 17, 70]) if n <= 8 else chance.choice([1, 3, 9][: 3 if n < 33 else 2])
     a = draw_stack(chance, count, m, task.columns, min(bits, 2000 // n), modulus)
     changes = {"favoured": kernel, "scalar_work": 0, "tiny_primes": chance.random() < 0.15 and bits < 70}
-    with thresholds.replaced(**changes if seed % 8 != 7 else {}):
-        try:
-            check(a, modulus, device="cuda" if kernel.on_gpu else None)
-        except Exception as error:
-            raise AssertionError(
-                f"{kernel}, seed {seed}: {check.__name__} of {a.shape}, {bits} bits, modulo {modulus}"
-            ) from error
+    label = f"{kernel}, seed {seed}: {check.__name__} of {a.shape}, {bits} bits, modulo {modulus}"
+    with thresholds.replaced(**changes if seed % 8 != 7 else {}), _naming(label):
+        check(a, modulus, device="cuda" if kernel.on_gpu else None)
     return check.__name__.removeprefix("check_")
 
 
@@ -122,7 +153,8 @@ def main() -> None:
     end, seeds = time.monotonic() + 60 * arguments.minutes, itertools.count(arguments.seed)
     with counting() as seen:
         while time.monotonic() < end:
-            operations.update(map(trial, kernels, [next(seeds)] * len(kernels)))
+            operations.update(map(trial, kernels, [seed := next(seeds)] * len(kernels)))
+            operations.update([sparse_trial(seed)] if arguments.kernels == "*" and not arguments.gpu else [])
     print("\n".join(f"{seen[kernel]:>12,} members by {kernel}" for kernel in kernels))
     print("\n".join(f"{stacks:>12,} stacks of {name}" for name, stacks in sorted(operations.items())))
     if unseen := [kernel for kernel in kernels if not seen[kernel]]:

@@ -2,23 +2,30 @@
 
 import difflib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from batchelim_kernels import bounds
+from batchelim_kernels.tasks import Array
+
 from .._numbers.errors import place, whole_number
+from .._numbers.integers import as_integers, largest
 from .._numbers.rings import INTEGERS, Need, Rationals, Ring
+from .._numbers.thresholds import cutoffs
 from .._operations.elimination import DetJob
 from .._runtime.calls import Call
 from .._runtime.jobs import Job, computed
 from .._values.devices import DeviceError, open_device
-from .._values.foreign import implied_modulus, is_polynomial_type
+from .._values.entries import check_elements
+from .._values.expressions import Expressions
+from .._values.foreign import implied_modulus, is_polynomial, is_polynomial_type, library_of
 from .._values.inputs import as_coefficients, as_numbers, as_stack, as_system
-from .._values.options import Keywords, Options, checked
-from .._values.polynomials import GivenPolynomials
+from .._values.options import Keywords, Method, Options, checked
+from .._values.polynomials import FlintPolynomials
 from .._values.resident import Resident, on_host
 from .._values.results import Result
+from .._values.sparse import Sparse, if_mostly_zeros
 from .._values.stacks import Operand, Ragged, Stack, each_stack, stacks_of
 
 JobMaker = Callable[..., Job]
@@ -34,14 +41,19 @@ class Recipe(NamedTuple):
     need: Need = Need.NOTHING
     without_division: JobMaker | None = None
     symbolic: JobMaker | None = None
+    in_extension: JobMaker | None = None
+    sparse: JobMaker | None = None
+    decides: bool = False  # which values are 0, as all do that have a need or a result in parts
 
     def job_for(self, ring: Ring) -> JobMaker:
         if not ring.polynomial:
             ring.require(self.name, self.need)
+            if ring.extension and self.in_extension:
+                return self.in_extension
             return self.without_division if self.without_division and not ring.divides else self.job
         if self.symbolic is None:
-            raise TypeError(f"{self.name} takes no polynomial entries")
-        ring.require(self.name, self.need | (Need.DIVISION if self.result else Need.NOTHING))
+            raise TypeError(f"{self.name} takes no polynomial or symbolic entries")
+        ring.require(self.name, self.need | (Need.DIVISION if self.result or self.decides else Need.NOTHING))
         return self.symbolic
 
 
@@ -86,28 +98,42 @@ def _witness(operands: Sequence[Operand], names: str) -> str:
     """The place of the first fraction."""
     name, operand = next((name, x) for name, x in zip(names, operands) if x.rational)
     k, stack = next((k, x) for k, x in enumerate(stacks_of(operand)) if x.rational)
-    index = next(index for index, x in np.ndenumerate(stack.entries) if type(x) is Fraction)
+    index = next((index for index, x in np.ndenumerate(stack.entries) if x % 1 != 0), ())
     return place(name if stack is operand else f"{name}[{k}]", index)
 
 
 def _entries(operands: Sequence[Operand]) -> Iterator[object]:
     return (
-        x for operand in operands if operand.rational for s in stacks_of(operand) if s.rational for x in s.array.flat
+        x
+        for operand in operands
+        if operand.rational
+        for s in stacks_of(operand)
+        if s.rational and s.array.dtype == object
+        for x in s.array.flat
     )
 
 
-def settled(operands: Sequence[Operand], names: str, options: Options) -> tuple[Sequence[Operand], Options]:
-    """With the ring that the entries lie in."""
+def settled(
+    operands: Sequence[Operand], names: str, options: Options, decides: bool = False
+) -> tuple[Sequence[Operand], Options]:
+    """With the ring that the entries lie in. `decides`: the operation has to know which values are 0."""
     if any(x.rational for x in operands):
         if not stacks_of(operands[0])[0].lengths and any(map(is_polynomial_type, set(map(type, _entries(operands))))):
             if options.dtype not in (None, object):
                 raise TypeError("polynomials come back as objects; dtype cannot change that")
-            ring = GivenPolynomials(_entries(operands), options.ring.modulus)
+            polynomials = list(filter(is_polynomial, _entries(operands)))
+            kind = Expressions if library_of(polynomials[0]) == "sympy" else FlintPolynomials
+            ring = kind(polynomials, options, decides)
             operands = [each_stack(x, name, ring.admitted) for x, name in zip(operands, names)]
             return _placed(operands, options._replace(ring=ring))
-        operands = [as_numbers(x, name, options.ring) for x, name in zip(operands, names)]
+        scalable = not any(isinstance(x, Ragged) for x in operands)
+        operands = [as_numbers(x, name, options.ring, options.floats, scalable) for x, name in zip(operands, names)]
         if any(x.rational for x in operands):
             options = options._replace(ring=Rationals(witness=_witness(operands, names)))
+    if options.ring.extension:
+        for operand, name in zip(operands, names):
+            for k, stack in enumerate(stacks_of(operand)):
+                check_elements(stack.entries, name if stack is operand else f"{name}[{k}]", options.ring)
     return _placed(operands, options)
 
 
@@ -125,17 +151,42 @@ class _SympyMatrixCall(Call[Any]):
         return wrapped(found) if self.result is None else self.result(**{k: wrapped(x) for k, x in vars(found).items()})
 
 
+def _fits_words(values: Array) -> bool:
+    return largest(values if values.dtype == object else as_integers(values)) < 2 ** bounds.word_bits()
+
+
+def _dense_or_sparse(recipe: Recipe, operands: Sequence[Operand], options: Options) -> JobMaker:
+    """A job that has its stacks in the form that suits them."""
+    dense, ring = recipe.job_for(options.ring), options.ring
+    plain = options.method is Method.AUTO and not options.on_gpu and not any(x.rational for x in operands)
+    sparse = recipe.sparse if plain and not ring.extension else None
+
+    def job(ring: Ring, *stacks: Stack) -> Job:
+        a, *others = (
+            x.like(np.asarray(x.array)) if k and isinstance(x.array, Sparse) else x for k, x in enumerate(stacks)
+        )
+        if sparse and all(a.rows >= cutoffs().sparse_side and _fits_words(x.array) for x in others):
+            a = a.like(if_mostly_zeros(a.array))
+            if isinstance(a.array, Sparse) and all(x.leading in ((), a.leading) for x in others):
+                return sparse(ring, a, *others)
+        return dense(ring, a.like(np.asarray(a.array)) if isinstance(a.array, Sparse) else a, *others)
+
+    return job
+
+
 def admit(recipe: Recipe, keywords: Mapping[str, Any], *values: object) -> Call[Any]:
     """For one stack, or the two sides of a system."""
     options, first = options_for(recipe.name, keywords, *values), values[0]
     modulus = options.ring.modulus
     given = as_system(first, values[1], modulus) if len(values) > 1 else [as_stack(first, "a", modulus)]
-    operands, options = settled(given, "ab", options)
-    parts = recipe.job_for(options.ring), operands, options, recipe.result
+    operands, options = settled(given, "ab", options, bool(recipe.decides or recipe.need or recipe.result))
+    parts = _dense_or_sparse(recipe, operands, options), operands, options, recipe.result
     if not (options.ring.polynomial and getattr(first, "is_Matrix", False)):
         return Call(*parts)
     call = _SympyMatrixCall(*parts)
-    call.matrix_type = type(first)
+    call.matrix_type = type(
+        first.as_explicit() if getattr(first, "is_MatrixExpr", False) and hasattr(first, "as_explicit") else first
+    )  # type: ignore[attr-defined]
     return call
 
 

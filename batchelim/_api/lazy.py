@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._numbers.errors import require_extra
+from .._numbers.floats import Floats
 from .._numbers.rings import INTEGERS
 from .._runtime.calls import Call
 from .._values.entries import exact_objects
@@ -50,7 +51,9 @@ def lazily(function: Callable[..., Any], describe: Callable[..., Call[Any]], giv
     axes = 2 + (given.get("variables", 1) if "variables" in inspect.signature(describe).parameters else 0)
     operands = [given.pop(name) for name in names]
     operands = [da.from_zarr(x) if library_of(x) == "zarr" else x for x in operands]
-    operands = [x if isinstance(x, da.Array) else da.from_array(_exactly(x), chunks=-1) for x in operands]
+    operands = [
+        x if isinstance(x, da.Array) else da.from_array(_exactly(x, given.get("floats")), chunks=-1) for x in operands
+    ]
     operands = [x.rechunk(dict.fromkeys(range(-min(axes, x.ndim), 0), -1)) for x in operands]
     if operands[0].ndim < axes:
         raise ValueError(f"{names[0]} must be a matrix or a stack of matrices, but its shape is {operands[0].shape}")
@@ -68,10 +71,10 @@ def lazily(function: Callable[..., Any], describe: Callable[..., Call[Any]], giv
         indexed += [x, leading[depth - (x.ndim - own) :] + tuple(f"{k}.{axis}" for axis in range(own))]
     work = partial(_on_block, function, names, given)
     blocks = da.blockwise(work, leading, *indexed, concatenate=True, meta=np.empty((0,) * depth, object))
-    lazy, modulus = {}, given.get("modulus")
+    lazy = {}
     for name, part in _parts(example).items():
         counts = name in getattr(example, "_counts", ()) or job.counts
-        residues = modulus is not None and modulus <= 2**63 and name != "count"
+        residues = call.options.ring.finite and max(call.options.ring.moduli) <= 2**63 and name != "count"
         dtype = part.dtype if counts else np.dtype(given.get("dtype") or (np.int64 if residues else object))
         new_axes = {f"axis{k}": length for k, length in enumerate(part.shape[1:])}
         meta, pick = np.empty((0,) * (depth + len(new_axes)), dtype), partial(_part_of, name, part.shape[1:], dtype)
@@ -79,10 +82,12 @@ def lazily(function: Callable[..., Any], describe: Callable[..., Call[Any]], giv
     return lazy[""] if "" in lazy else type(example)(**vars(example) | lazy)
 
 
-def _exactly(value: Any) -> Any:
+def _exactly(value: Any, floats: Floats | None) -> Any:
     converted = as_array(value, "the argument that is no Dask array", None)
     if isinstance(converted, list):
         raise ValueError("matrices of different shapes cannot be paired with a Dask array")
     return (
-        exact_objects(converted[0], "the argument that is no Dask array", INTEGERS)[0] if converted[1] else converted[0]
+        exact_objects(converted[0], "the argument that is no Dask array", INTEGERS, floats)[0]
+        if converted[1]
+        else converted[0]
     )

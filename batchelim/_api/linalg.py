@@ -10,6 +10,14 @@ from .._numbers.rings import Need
 from .._operations.elimination import CharpolyJob, DetJob, EchelonJob, NullspaceJob, RankJob, RrefJob
 from .._operations.lattices.jobs import CompositeNullspaceJob, CompositeSolveJob
 from .._operations.named_methods import NamedEchelonJob
+from .._operations.polynomials.referenced import (
+    SymbolicCharpoly,
+    SymbolicNullspace,
+    SymbolicPfaffian,
+    SymbolicPower,
+    SymbolicProduct,
+    SymbolicRref,
+)
 from .._operations.polynomials.symbolic import (
     SymbolicAdjugate,
     SymbolicDet,
@@ -17,9 +25,14 @@ from .._operations.polynomials.symbolic import (
     SymbolicRank,
     SymbolicSolve,
 )
+from .._operations.products import PowerJob, ProductJob, checked_exponent
+from .._operations.signs import SignJob
+from .._operations.sparse.jobs import SparseCharpoly, SparseDet, SparseNullspace, SparseRank, SparseSolve
+from .._operations.symmetric import PfaffianJob, SignatureJob
 from .._operations.systems import AdjugateJob, InverseJob, solve_job
 from .._runtime.calls import Call
 from .._values.devices import no_kernel
+from .._values.inputs import is_vector
 from .._values.options import Keywords
 from .._values.results import Echelon, Nullspace, RowReduced, Solution
 from .dispatch import array_operation, operation
@@ -35,7 +48,7 @@ def det(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     >>> det([[1, 2], [3, 4]], modulus=7)
     5
     """
-    return admit(Recipe("det", DetJob, symbolic=SymbolicDet), keywords, a)
+    return admit(Recipe("det", DetJob, symbolic=SymbolicDet, sparse=SparseDet), keywords, a)
 
 
 @array_operation
@@ -45,7 +58,7 @@ def rank(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     >>> rank([[1, 2], [3, 4]]), rank([[1, 2], [3, 4]], modulus=2)
     (2, 1)
     """
-    return admit(Recipe("rank", RankJob, need=Need.DIVISION, symbolic=SymbolicRank), keywords, a)
+    return admit(Recipe("rank", RankJob, need=Need.DIVISION, symbolic=SymbolicRank, sparse=SparseRank), keywords, a)
 
 
 @array_operation
@@ -65,7 +78,7 @@ def charpoly(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
     >>> charpoly([[1, 2], [3, 4]])
     array([-2, -5,  1])
     """
-    return admit(Recipe("charpoly", CharpolyJob), keywords, a)
+    return admit(Recipe("charpoly", CharpolyJob, symbolic=SymbolicCharpoly, sparse=SparseCharpoly), keywords, a)
 
 
 @operation
@@ -78,7 +91,9 @@ def solve(a: object, b: object, **keywords: Unpack[Keywords]) -> Call[Solution]:
     >>> solve([[2, 0], [0, 3]], [1, 1]).x
     array([Fraction(1, 2), Fraction(1, 3)], dtype=object)
     """
-    recipe = Recipe("solve", solve_job, Solution, without_division=CompositeSolveJob, symbolic=SymbolicSolve)
+    recipe = Recipe(
+        "solve", solve_job, Solution, without_division=CompositeSolveJob, symbolic=SymbolicSolve, sparse=SparseSolve
+    )
     return admit(recipe, keywords, a, b)
 
 
@@ -103,7 +118,77 @@ def nullspace(a: object, **keywords: Unpack[Keywords]) -> Call[Nullspace]:
     >>> nullspace([[2, 4, 1]]).basis.tolist()
     [[-2, 1, 0], [-1, 0, 2]]
     """
-    return admit(Recipe("nullspace", NullspaceJob, Nullspace, without_division=CompositeNullspaceJob), keywords, a)
+    return admit(
+        Recipe(
+            "nullspace",
+            NullspaceJob,
+            Nullspace,
+            without_division=CompositeNullspaceJob,
+            symbolic=SymbolicNullspace,
+            sparse=SparseNullspace,
+        ),
+        keywords,
+        a,
+    )
+
+
+@array_operation
+def matmul(a: object, b: object, **keywords: Unpack[Keywords]) -> Call[Array]:
+    """Exact products: (..., m, n) and (..., n, k) to (..., m, k). Vectors and leading axes are taken as by NumPy.
+
+    >>> matmul([[2**62, 1]], [4, 1]).tolist()
+    [18446744073709551617]
+    """
+    row = is_vector(a)
+    recipe = Recipe("matmul", partial(ProductJob, row), symbolic=partial(SymbolicProduct, row))
+    return admit(recipe, keywords, [a] if row else a, b)
+
+
+@array_operation
+def matrix_power(a: object, e: int, **keywords: Unpack[Keywords]) -> Call[Array]:
+    """Exact powers: (..., n, n) to (..., n, n). With e below 0, a singular member raises `LinAlgError`.
+
+    >>> matrix_power([[1, 1], [1, 0]], 10**18, modulus=1000)[0].tolist()
+    [501, 875]
+    """
+    return admit(
+        Recipe(
+            "matrix_power", partial(PowerJob, e), symbolic=partial(SymbolicPower, e), decides=checked_exponent(e) < 0
+        ),
+        keywords,
+        a,
+    )
+
+
+@array_operation
+def signature(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
+    """Positive minus negative eigenvalues of symmetric matrices, singular ones too: (..., n, n) to (...).
+
+    >>> signature([[-2, 1], [1, -2]])
+    -2
+    """
+    return admit(Recipe("signature", SignatureJob, need=Need.ORDER), keywords, a)
+
+
+@array_operation
+def pfaffian(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
+    """Pfaffians of skew-symmetric matrices, 0 for odd n: (..., n, n) to (...).
+
+    >>> pfaffian([[0, -3], [3, 0]])
+    -3
+    """
+    return admit(Recipe("pfaffian", PfaffianJob, symbolic=SymbolicPfaffian), keywords, a)
+
+
+@array_operation
+def det_sign(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
+    """The signs of determinants, proved: (..., n, n) to (...). Floats are taken as they are stored.
+
+    >>> det_sign([[0.1, 0.2], [0.3, 0.6]]), det_sign([[0.1, 0.3], [0.3, 0.9]])
+    (0, 1)
+    """
+    recipe = Recipe("det_sign", SignJob, need=Need.ORDER)
+    return admit(recipe, {**keywords, "floats": keywords.get("floats") or "binary"}, a)
 
 
 @operation
@@ -134,4 +219,4 @@ def rref(a: object, **keywords: Unpack[Keywords]) -> Call[RowReduced]:
     >>> form.numerator.tolist(), form.denominator
     ([[4, 0, 2], [0, 4, 1]], 4)
     """
-    return admit(Recipe("rref", RrefJob, RowReduced, Need.DIVISION), keywords, a)
+    return admit(Recipe("rref", RrefJob, RowReduced, Need.DIVISION, symbolic=SymbolicRref), keywords, a)

@@ -4,21 +4,27 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
 
+import numpy as np
+
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import whole_number
 from .._numbers.rings import Ring
 from .._numbers.thresholds import cutoffs
-from .._operations.minors.compound import Indices, MinorsJob, PrincipalJob, blocks, choices, value_bytes
+from .._operations.minors.compound import Indices, MinorsJob, blocks, choices, value_bytes
+from .._operations.minors.principal import PrincipalJob
+from .._operations.minors.search import SearchJob, Wanted
+from .._operations.polynomials.referenced import SymbolicPrincipal, SymbolicSearch
 from .._operations.polynomials.symbolic import SymbolicMinors
 from .._runtime.calls import Call
 from .._runtime.jobs import Job
 from .._runtime.progress import Progress
 from .._values.options import Keywords, Options
-from .._values.results import MinorBlock
+from .._values.results import FoundMinor, MinorBlock
+from .._values.sparse import Sparse
 from .._values.stacks import Ragged, Stack
 from .._values.subsets import Choice
-from .dispatch import array_operation
+from .dispatch import array_operation, operation
 from .door import Recipe, admit
 
 
@@ -62,15 +68,38 @@ def maximal_minors(
 
 @array_operation
 def principal_minors(
-    a: object, k: int, *, with_rows: Indices = None, with_columns: Indices = None, **keywords: Unpack[Keywords]
+    a: object,
+    k: int | None = None,
+    *,
+    with_rows: Indices = None,
+    with_columns: Indices = None,
+    **keywords: Unpack[Keywords],
 ) -> Call[Array]:
     """The minors of order k whose rows and columns are the same subset: (..., n, n) to (..., C(n, k)).
+
+    Without k, those of all orders from 1 to n, smallest first: (..., 2^n - 1).
 
     >>> principal_minors([[1, 2, 3], [4, 5, 6], [7, 8, 10]], 2)
     array([ -3, -11,   2])
     """
     required = _settled(with_rows), _settled(with_columns)
-    return admit(Recipe("principal_minors", lambda _, stack: PrincipalJob(stack, k, *required)), keywords, a)
+    job, symbolic = (partial(kind, k, *required) for kind in (PrincipalJob, SymbolicPrincipal))
+    return admit(Recipe("principal_minors", job, symbolic=symbolic), keywords, a)
+
+
+@operation
+def find_minor(a: object, which: Wanted, k: int | None = None, **keywords: Unpack[Keywords]) -> Call[FoundMinor]:
+    """The first minor, by order and then by subsets, that is "zero", "nonzero", "negative" or "beyond-one".
+
+    The last means none of -1, 0 and 1. With k, only that order is searched. So a matrix is MDS, totally nonnegative or
+    totally unimodular just when no minor is `found` that is "zero", "negative" or "beyond-one".
+
+    >>> first = find_minor([[1, 2, 3], [2, 4, 5]], "zero")
+    >>> first.found, first.rows.tolist(), first.columns.tolist()
+    (True, [0, 1], [0, 1])
+    """
+    job, symbolic = (partial(kind, which, k) for kind in (SearchJob, SymbolicSearch))
+    return admit(Recipe("find_minor", job, FoundMinor, symbolic=symbolic), keywords, a)
 
 
 def _iterate(a: Stack, rows: Choice, columns: Choice, k: int, options: Options) -> Iterator[MinorBlock]:
@@ -101,4 +130,5 @@ def iter_minors(
     (stack,) = call.operands
     if isinstance(stack, Ragged):
         raise ValueError("the matrices of iter_minors must have one shape, since they share each block's subsets")
+    stack = stack.like(np.asarray(stack.array)) if isinstance(stack.array, Sparse) else stack
     return _iterate(stack, *choices(stack, k, with_rows, with_columns), k, call.options)

@@ -6,9 +6,12 @@ from typing import Unpack
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import shown
+from .._numbers.fields import GF
 from .._numbers.rings import INTEGERS, Need
 from .._operations.lattices.jobs import HermiteJob, HowellJob, SmithJob, SolutionSetJob
+from .._operations.lattices.over_fields import FieldHowellJob, FieldSmithJob, FieldSolutionSetJob
 from .._operations.polynomials.symbolic import SymbolicHermite, SymbolicSmith
+from .._operations.sparse.jobs import SparseSmith
 from .._runtime.calls import Call
 from .._values.options import Keywords, RunKeywords
 from .._values.results import Hermite, Smith, SolutionSet
@@ -21,7 +24,7 @@ def hermite_form(a: object, transform: bool = False, style: str = "row", **keywo
     """The `Hermite` form over Z: (..., m, n) to (..., m, n).
 
     In row style pivots are positive, entries above them lie in [0, pivot), and u @ a == h. Column style is the
-    transpose, with a @ u == h.
+    transpose, with a @ u == h. Fractions give the form of the lattice that their rows span.
 
     >>> hermite_form([[2, 7], [4, 4]]).h.tolist()
     [[2, 7], [0, 10]]
@@ -29,7 +32,7 @@ def hermite_form(a: object, transform: bool = False, style: str = "row", **keywo
     if style not in ("row", "column"):
         raise ValueError(f"style must be 'row' or 'column', not {shown(style)}")
     job, symbolic = (partial(kind, bool(transform), style == "column") for kind in (HermiteJob, SymbolicHermite))
-    return admit(Recipe("hermite_form", job, Hermite, Need.NO_FRACTIONS | Need.NO_MODULUS, None, symbolic), keywords, a)
+    return admit(Recipe("hermite_form", job, Hermite, Need.NO_MODULUS, None, symbolic), keywords, a)
 
 
 @operation
@@ -40,11 +43,24 @@ def smith_form(a: object, transform: bool = False, **keywords: Unpack[Keywords])
     array([2, 4])
     """
     job, symbolic = partial(SmithJob, bool(transform)), partial(SymbolicSmith, bool(transform), False)
-    return admit(Recipe("smith_form", job, Smith, Need.NO_FRACTIONS, symbolic=symbolic), keywords, a)
+    return admit(
+        Recipe(
+            "smith_form",
+            job,
+            Smith,
+            Need.NOTHING,
+            None,
+            symbolic,
+            partial(FieldSmithJob, bool(transform)),
+            None if transform else SparseSmith,
+        ),
+        keywords,
+        a,
+    )
 
 
 @array_operation
-def howell_form(a: object, modulus: int, **keywords: Unpack[RunKeywords]) -> Call[Array]:
+def howell_form(a: object, modulus: int | GF, **keywords: Unpack[RunKeywords]) -> Call[Array]:
     """The canonical echelon form modulo T: (..., m, n) to (..., max(m, n), n), zero rows last.
 
     Two matrices have the same nonzero rows in it just when their rows span the same module.
@@ -54,7 +70,7 @@ def howell_form(a: object, modulus: int, **keywords: Unpack[RunKeywords]) -> Cal
     """
     if modulus is None:
         INTEGERS.require("howell_form", Need.MODULUS)
-    return admit(Recipe("howell_form", HowellJob), {**keywords, "modulus": modulus}, a)
+    return admit(Recipe("howell_form", HowellJob, in_extension=FieldHowellJob), {**keywords, "modulus": modulus}, a)
 
 
 @operation
@@ -65,4 +81,9 @@ def solution_set(a: object, b: object, **keywords: Unpack[Keywords]) -> Call[Sol
     >>> found.count, [x.tolist() for x in found.solutions()]
     (2, [[51, 7], [51, 37]])
     """
-    return admit(Recipe("solution_set", SolutionSetJob, SolutionSet, Need.NO_FRACTIONS), keywords, a, b)
+    return admit(
+        Recipe("solution_set", SolutionSetJob, SolutionSet, Need.NO_FRACTIONS, in_extension=FieldSolutionSetJob),
+        keywords,
+        a,
+        b,
+    )

@@ -14,7 +14,7 @@ from .._numbers.errors import require_extra
 from .._numbers.rings import Need
 from .._values.foreign import is_polynomial
 from .._values.options import checked
-from .._values.polynomials import GivenPolynomials, Polynomials
+from .._values.polynomials import FlintPolynomials, Polynomials
 from .._values.stacks import Stack
 from . import feed, flags
 
@@ -56,7 +56,7 @@ def _from_file(arguments: argparse.Namespace) -> Problem:
     rows = Stack(matrices[0], rational=True).take(0, 1)[0].tolist()
     if not any(map(is_polynomial, matrices[0].flat)):
         return _numbers(rows, arguments.modulus)
-    ring = GivenPolynomials(matrices[0].flat, arguments.modulus)
+    ring = FlintPolynomials(list(filter(is_polynomial, matrices[0].flat)), checked(arguments.modulus))
     return ring.admitted(Stack(matrices[0]), "a").array.tolist(), ring.domain, len
 
 

@@ -47,8 +47,11 @@ def _as_columns(b: Any, rows: int) -> Any:
     return b.swapaxes(-1, -2) if b.shape[-2:] == (1, rows) else b  # one row of the right length is a vector
 
 
-def systems(arguments: argparse.Namespace) -> Iterator[tuple[Piece, Any, Any]]:
-    """(piece, a, b). With one file each matrix is [a | b]; of two files, either may hold one matrix for all."""
+def systems(arguments: argparse.Namespace, inner: int = 0) -> Iterator[tuple[Piece, Any, Any]]:
+    """(piece, a, b). With one file each matrix is [a | b]; of two files, either may hold one matrix for all.
+
+    b's rows go with the axis `inner` of a.
+    """
     lefts = pieces([arguments.file], arguments)
     if arguments.right is None:
         for piece in lefts:
@@ -64,7 +67,11 @@ def systems(arguments: argparse.Namespace) -> Iterator[tuple[Piece, Any, Any]]:
         a = left_head[0].batch.matrices[0]
         for piece in chain(right_head, rights):
             b = piece.batch.matrices
-            yield piece, a, [_as_columns(x, len(a)) for x in b] if isinstance(b, list) else _as_columns(b, len(a))
+            yield (
+                piece,
+                a,
+                [_as_columns(x, a.shape[inner]) for x in b] if isinstance(b, list) else _as_columns(b, a.shape[inner]),
+            )
         return
     shared = sum(len(piece.batch.matrices) for piece in right_head) == 1
     members = (member for piece in chain(right_head, rights) for member in piece.batch.matrices)
@@ -74,6 +81,6 @@ def systems(arguments: argparse.Namespace) -> Iterator[tuple[Piece, Any, Any]]:
         if len(b) < len(a):
             raise ValueError(f"{piece.place(len(b))}: {arguments.right} has no right-hand side left for this matrix")
         if b:
-            yield piece, a, joined([_as_columns(np.asarray(y), len(x)) for x, y in zip(a, b)])
+            yield piece, a, joined([_as_columns(np.asarray(y), x.shape[inner]) for x, y in zip(a, b)])
     if not shared and next(members, None) is not None:
         raise ValueError(f"{arguments.right} has more right-hand sides than {arguments.file} has matrices")

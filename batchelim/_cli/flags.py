@@ -11,6 +11,7 @@ from .._io.reading import READERS
 from .._io.source import Settings
 from .._io.writing import format_for
 from .._numbers.errors import shown
+from .._numbers.fields import GF
 
 OUTPUT_FORMATS = ("text", "json", "csv")
 
@@ -22,6 +23,13 @@ def integer(text: str) -> int:
         return int(power[1]) ** int(power[2]) + int(power[3] or 0) if power else parse_integer(text, Limits())
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def field(text: str) -> GF:
+    try:
+        return GF(*(int(x, 16) if x[:2].lower() == "0x" else integer(x) for x in text.split(":", 1)))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{error}; write it as in 2^8:0x11b") from None
 
 
 def _limit(text: str) -> tuple[str, int]:

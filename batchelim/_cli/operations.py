@@ -5,13 +5,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import batchelim
 
 from .._api.door import trusted
 from .._io.atomic import output
 from .._numbers.errors import require_extra
+from .._operations.minors.search import Wanted
 from .._runtime.progress import Progress
 from .._values.options import checked
 from . import feed, flags
@@ -27,6 +28,13 @@ class Operation(NamedTuple):
 
 OPERATIONS = {
     "det": Operation("determinants", square=True),
+    "det_sign": Operation("the signs of determinants", square=True),
+    "signature": Operation("signatures of symmetric matrices", square=True),
+    "pfaffian": Operation("Pfaffians of skew-symmetric matrices", square=True),
+    "matmul": Operation("products a b", system=True),
+    "matrix_power": Operation("powers", square=True, own_flags=("e",)),
+    "principal_minors": Operation("principal minors, a row for each matrix", square=True, own_flags=("k",)),
+    "find_minor": Operation("the first minor of some kind", own_flags=("which", "k")),
     "rank": Operation("ranks"),
     "solve": Operation("solutions of a x = b", system=True),
     "inv": Operation("inverses", square=True),
@@ -43,12 +51,17 @@ OPERATIONS = {
 _OWN_FLAGS: dict[str, dict[str, Any]] = {
     "reduced": {"action": "store_true", "help": "eliminate above the pivots too"},
     "transform": {"action": "store_true", "help": "also give the unimodular transforms"},
+    "e": {"type": int, "required": True, "help": "the exponent"},
+    "k": {"type": int, "help": "the order; default: all"},
+    "which": {"choices": get_args(Wanted), "required": True, "help": "beyond-one: none of -1, 0 and 1"},
     "style": {"choices": ["row", "column"], "default": "row"},
 }
 
 
 def add_computing_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--modulus", type=flags.integer, metavar="T", help="such as 26 or 2^61-1")
+    ring = parser.add_mutually_exclusive_group()
+    ring.add_argument("--modulus", type=flags.integer, metavar="T", help="the integers modulo T, such as 26 or 2^61-1")
+    ring.add_argument("--field", type=flags.field, dest="modulus", metavar="Q:POLY", help="GF(Q), such as 2^8:0x11b")
     parser.add_argument("--device", metavar="D", help="cpu (default), cuda or cuda:N")
     parser.add_argument("--method", default="auto", help="auto (default), bareiss, modular or dichotomy")
     parser.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
@@ -119,7 +132,7 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
     function = partial(getattr(batchelim, name), **keywords, **own)
     work: Iterator[tuple[Any, ...]]
     if operation.system:
-        work = feed.systems(arguments)
+        work = feed.systems(arguments, inner=-1 if name == "matmul" else 0)
     else:
         work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, operation.square))
     if arguments.scheduler:
@@ -138,13 +151,16 @@ def register(commands: Any) -> None:
     for name, operation in OPERATIONS.items():
         aliases = [name.replace("_", "-")] if "_" in name else []
         parser = commands.add_parser(name, aliases=aliases, help=operation.summary, allow_abbrev=False)
-        if operation.system:
+        if name == "matmul":
+            parser.add_argument("file", metavar="A", help="the left factors, or - for standard input")
+            parser.add_argument("right", metavar="B", help="the right factors")
+        elif operation.system:
             parser.add_argument("file", metavar="A", help="the matrices, or - for standard input")
             parser.add_argument("right", metavar="B", nargs="?", help="the right-hand sides; default: A's last column")
         else:
             parser.add_argument("files", metavar="FILE", nargs="+", help="matrix files, or - for standard input")
         for flag in operation.own_flags:
-            parser.add_argument(f"--{flag}", **_OWN_FLAGS[flag])
+            parser.add_argument(f"--{flag}" if len(flag) > 1 else f"-{flag}", **_OWN_FLAGS[flag])
         add_computing_flags(parser)
         parser.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster")
         parser.set_defaults(run=partial(_run, name))

@@ -10,13 +10,17 @@ from batchelim_kernels.tasks import Array
 
 from .._io.numerals import number_text
 from .._io.texts import json_text, rows_text
+from .._numbers.fields import GF
 from .._numbers.integers import fractions
 from .._values.foreign import is_polynomial
+from .._values.polynomials import objects
 from .._values.results import Result
 
 
 def _fields(member: Result) -> dict[str, Any]:
     fields = {field.name: getattr(member, field.name) for field in dataclasses.fields(member)}  # type: ignore[arg-type]
+    if isinstance(field := fields.get("modulus"), GF):
+        fields["modulus"] = {"order": field.order, "polynomial": field.polynomial}
     return {name: value for name, value in fields.items() if value is not None}
 
 
@@ -28,6 +32,13 @@ def _blocks(member: Any) -> Iterator[tuple[str, Array]]:
     fields = _fields(member)
     if not fields.get("solvable", True):
         yield "no solution", np.zeros((0, 0), int)
+    elif not fields.get("found", True):
+        yield "none found", np.zeros((0, 0), int)
+    elif "found" in fields:
+        yield (
+            f"rows {fields['rows'].tolist()}, columns {fields['columns'].tolist()}",
+            objects([fields["value"]], (1, 1)),
+        )
     elif "numerator" in fields:
         numerator, denominator = np.atleast_2d(fields["numerator"]), fields["denominator"]
         if is_polynomial(denominator):

@@ -9,12 +9,14 @@ import numpy as np
 import batchelim as be
 import batchelim_ref as reference
 
+from .._numbers.fields import GF, Modulus, ring_of
+
 
 class Check(NamedTuple):
     operation: str
     shape: tuple[int, int, int]
     bits: int
-    modulus: int | None = None
+    modulus: Modulus = None
     method: str = "auto"
 
 
@@ -34,6 +36,10 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
     for modulus in 60, 2**64:
         yield Check("nullspace", (count, 3, 4), 9, modulus)
     yield Check("charpoly", (count, 6, 6), 20)
+    for bits, modulus in (9, None), (40, None), (62, 2**61 - 1):
+        yield Check("matrix_power", (count, 4, 4), bits, modulus)
+    yield Check("det", (count, 4, 4), 8, GF(2**8, 0x11B))
+    yield Check("maximal_minors", (count, 2, 4), 8, GF(2**8, 0x11B))
     if on_gpu:
         yield Check("charpoly", (count, 4, 4), 62, 2**61 - 1)
         yield Check("howell_form", (count, 3, 3), 9, 60)
@@ -73,6 +79,7 @@ def _howell(rows: Any, domain: reference.Domain) -> Any:
 
 _ORACLES: dict[str, tuple[Callable[..., Any], str | None]] = {
     "det": (reference.det, None),
+    "matrix_power": (lambda rows, domain: reference.matrix_power(rows, 2, domain), None),
     "charpoly": (reference.charpoly, None),
     "maximal_minors": (reference.maximal_minors_by_relations, None),
     "nullspace": (_generators, "basis"),
@@ -90,12 +97,15 @@ def _run(check: Check, device: str) -> tuple[str, bool]:
     a[1::2, 0, :2], a[2::4, -1] = 0, a[2::4, 0]  # pivoting, and singular members
     keywords: dict[str, Any] = {"modulus": check.modulus, "device": device}
     keywords |= {} if check.method == "auto" else {"method": check.method}
+    keywords |= {"e": 2} if check.operation == "matrix_power" else {}
+    a, domain = a % check.modulus.order if isinstance(check.modulus, GF) else a, ring_of(check.modulus).domain
     function, (oracle, part) = getattr(be, check.operation), _ORACLES[check.operation]
     found = function(a, **keywords)
-    domain = reference.INTEGERS if check.modulus is None else reference.prime_field(check.modulus)
-    agrees = [np.asarray(getattr(member, part) if part else member).tolist() for member in found] == [
-        oracle(rows, domain) for rows in a.tolist()
-    ]
+    expected = (oracle(domain.matrix(rows) if isinstance(check.modulus, GF) else rows, domain) for rows in a.tolist())
+    agrees = all(
+        np.ravel(getattr(member, part) if part else member).tolist() == list(map(int, np.array(x, object).flat))
+        for member, x in zip(found, expected)
+    )
     return be.explain(function, a, **keywords).kernel, agrees
 
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import INT64_MAX
-from batchelim_kernels.tasks import DET, SOLVED, Array, Eliminated, Task
+from batchelim_kernels.tasks import DET, PFAFFIAN, SOLVED, Array, Eliminated, Task
 
-from .._numbers.integers import EVERY, Members, largest, pick
-from .._numbers.rings import Ring
+from .._numbers.integers import EVERY, Members, as_integers, largest, pick
+from .._numbers.rings import INTEGERS, Ring
 from .._numbers.thresholds import cutoffs
 from .._runtime.collect import gather
 from .._runtime.jobs import Estimate, Job
@@ -17,28 +19,33 @@ from .._runtime.stopwatch import STOPWATCH
 from .._values.resident import Resident
 from .._values.stacks import Stack
 from .groups import Group, by_size, no_columns
-from .kernel import UNKNOWN, Request, Route, Size, terms
+from .kernel import SAMPLE, UNKNOWN, Request, Route, Size, terms
 from .planner import choose
 from .table import request_for
-
-_SAMPLE = 8  # members that stand for a chunk where a wrong guess only costs time
 
 
 def _guess(task: Task, a: Array, b: Array) -> Size:
     if isinstance(a, Resident) or isinstance(b, Resident):
         return UNKNOWN
-    entry = 2 ** max(largest(a[:_SAMPLE]), largest(b[:_SAMPLE])).bit_length() - 1
+    sample = a[:SAMPLE, : cutoffs().python_entries // max(1, task.columns) + 1]
+    entry = 2 ** max(largest(a[:SAMPLE] if a.dtype == object else sample), largest(b[:SAMPLE])).bit_length() - 1
     bits = bounds.uniform_bits(entry, task.rows, task.width, task.steps + 1)
     return Size(
         bits,
         None if object in (a.dtype, b.dtype) else entry,
         False,
         task.rows * task.width * entry.bit_length() * (entry > INT64_MAX),
+        sparse=bool(np.count_nonzero(sample) < cutoffs().sparse_share * sample.size),
     )
 
 
-def _ring_for(task: Task, run: Run) -> Ring:
-    return run.ring if task.form > DET else run.ring.cover
+def _ring_for(task: Task, a: Array, run: Run) -> Ring:
+    """A long prime's own arithmetic pays for a determinant only if that would be much longer over Z."""
+    ring = run.ring
+    if DET < task.form != PFAFFIAN or ring.cover is ring:
+        return ring
+    length = task.steps * largest(a[:SAMPLE]).bit_length() if task.form == DET and not run.options.on_gpu else 0
+    return ring if length > cutoffs().cover_lengths * ring.characteristic.bit_length() and ring.divides else ring.cover
 
 
 def _needs_no_bound(route: Route) -> bool:
@@ -55,11 +62,13 @@ def _routes(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Iterato
         yield Group(EVERY, a, b, guess.size), route
         return
     for group in by_size(task, a, b):
-        yield group, choose(guess._replace(members=len(group.a), size=group.size))
+        if task.form == PFAFFIAN:  # its square is the determinant
+            group = group._replace(size=group.size._replace(bits=group.size.bits / 2))
+        yield group, choose(guess._replace(members=len(group.a), size=group.size._replace(sparse=guess.size.sparse)))
 
 
 def _prepared(task: Task, a: Array, b: Array, run: Run) -> tuple[Array, Request]:
-    ring = _ring_for(task, run)
+    ring = _ring_for(task, a, run)
     a = a if ring is run.ring else run.ring.balanced(a)
     return a, request_for(task, len(a), ring.moduli, run, _guess(task, a, b))
 
@@ -81,12 +90,18 @@ def _in_steps(route: Route, a: Array, b: Array, run: Run) -> Iterator[tuple[Memb
         run.check()
         members = slice(start, start + step)
         left, right = (a, b) if step >= len(a) else (a[members], pick(b, members))
+        if not (kernel.reads_bytes or kernel.on_gpu):
+            left, right = (as_integers(x) if x.dtype == np.uint8 else x for x in (left, right))
         with STOPWATCH.stage("kernel"):
             found = kernel.run(route, left, right, run)
-        if found is None:
-            rest = route.request.without(kernel)._replace(members=len(left))
-            found = _planned(route.task, left, right, run, rest)
+        if found is None:  # the members after these are likely to be alike
+            rest = route.request.without(kernel)._replace(members=len(a) - start)
+            yield slice(start, None), _planned(route.task, a[start:], pick(b, slice(start, None)), run, rest)
+            return
         yield members, found
+        if kernel.gives_up and len(failed := np.flatnonzero(found[0] < 0)):
+            rest = route.request.without(kernel)._replace(members=len(failed))
+            yield start + failed, _planned(route.task, left[failed], pick(right, failed), run, rest)
 
 
 def _planned(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Sequence[Array]:
@@ -103,19 +118,25 @@ def eliminate(task: Task, a: Array, b: Array, run: Run) -> Eliminated:
     if (prepared := run.decisions.get(key)) and (known := prepared(a, b)):
         return known
     a, guess = _prepared(task, a, b, run)
-    found, ring = Eliminated(*_planned(task, a, b, run, guess)), _ring_for(task, run)
-    if ring is not run.ring:
+    found = Eliminated(*_planned(task, a, b, run, guess))
+    if guess.moduli != run.ring.moduli:
         return found._replace(minor=run.ring.reduced(found.minor), matrix=run.ring.reduced(found.matrix))
     route = choose(guess)
     light = len(a) * terms(task) <= cutoffs().light_work and guess.size.largest is not None and not guess.on_gpu
-    if light and route.kernel.compile_seconds and _needs_no_bound(route):
+    if (
+        light
+        and a.dtype == b.dtype == np.int64
+        and route.kernel.compile_seconds
+        and not route.kernel.gives_up
+        and _needs_no_bound(route)
+    ):
         run.decisions[key] = route.kernel.prepared(route, run._replace(stopped=[]))
     return found
 
 
 def finished(task: Task, a: Array, b: Array, run: Run) -> Sequence[Array] | None:
     """Determinants, ranks or the parts of a `Solution` straight from a kernel, if one launch can give them."""
-    if not run.options.on_gpu or not a.size or _ring_for(task, run) is not run.ring:
+    if not run.options.on_gpu or not a.size or _ring_for(task, a, run) is not run.ring:
         return None
     a, guess = _prepared(task, a, b, run)
     if not guess.moduli and (task.form == SOLVED or not run.options.resident):
@@ -131,7 +152,9 @@ def determinants(a: Array, run: Run) -> Array:
 class EliminationJob(Job):
     """A job that is one elimination of its first operand, and what follows from it."""
 
-    def __init__(self, task: Task, *operands: Stack) -> None:
+    def __init__(self, task: Task, *operands: Stack, ring: Ring = INTEGERS) -> None:
+        """Given the `ring`, chunks come as its `entries`, and are fit for `eliminate` alone."""
+        self.words = ring.entries
         self.task, self.operands, self.work = task, operands, task.rows * task.width * max(1, task.steps)
         self.none = no_columns(task.rows)
 

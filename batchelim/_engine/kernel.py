@@ -5,9 +5,24 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import Span
-from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, SOLVED, Arithmetic, Array, Eliminated, Task
+from batchelim_kernels.tasks import (
+    CHARPOLY,
+    DET,
+    ECHELON,
+    PFAFFIAN,
+    RANK,
+    REDUCED,
+    SOLVED,
+    Arithmetic,
+    Array,
+    Eliminated,
+    Extension,
+    Task,
+)
 
 from .._numbers.primes import primes_for
 from .._runtime.jobs import Estimate
@@ -18,6 +33,13 @@ ELIMINATIONS = frozenset({DET, RANK, ECHELON, REDUCED, SOLVED})
 ANY_SIZE = Span(1, math.inf)
 
 
+SAMPLE = 8  # members that stand for a chunk where a wrong guess only costs time
+
+
+def mostly(marks: Array) -> bool:
+    return bool(2 * np.count_nonzero(marks) > marks.size)
+
+
 class Size(NamedTuple):
     """What is known about a group of members over Z."""
 
@@ -26,6 +48,7 @@ class Size(NamedTuple):
     proved: bool = True  # or else guessed from the first members
     total: int = 0  # beyond int64, the bits of one member's entries together
     growth: tuple[int, ...] = ()  # and the likely length of each leading minor
+    sparse: bool = False  # most entries of the first members are 0
 
 
 UNKNOWN = Size(proved=False)
@@ -42,6 +65,7 @@ class Request(NamedTuple):
     table: tuple["Kernel", ...]  # the records that may still be asked
     images: bool = False  # results are wanted for each modulus apart
     singular: bool = False  # members are known to be
+    extension: Extension | None = None  # the field whose order is the one modulus, unless that is a prime field
 
     def without(self, kernel: "Kernel") -> "Request":
         return self._replace(table=tuple(other for other in self.table if other is not kernel))
@@ -71,7 +95,13 @@ def terms(task: Task) -> int:
     """Multiplications in one elimination, roughly."""
     k, m, w = task.steps, task.rows, task.width
     forward = k * m * w - k * k * (m + w) // 2 + k**3 // 3 + k
-    return 4 * forward if task.form == CHARPOLY else forward + (k * k * (w - k) // 2 if task.form >= REDUCED else 0)
+    return (
+        4 * forward
+        if task.form == CHARPOLY
+        else forward
+        if task.form == PFAFFIAN
+        else forward + (k * k * (w - k) // 2 if task.form >= REDUCED else 0)
+    )
 
 
 class Kernel:
@@ -83,6 +113,8 @@ class Kernel:
     forms = ELIMINATIONS
     steps = ANY_SIZE  # the smaller side of a
     has_images = False
+    reads_bytes = False  # members may be uint8
+    gives_up = False  # on single members, which then get the rank -1
     compile_seconds = 5.0  # 0: it needs no Numba
     together = 1  # members that it takes at once
 
@@ -95,6 +127,11 @@ class Kernel:
     def takes(self, request: Request) -> bool:
         """Any condition beyond the form, the steps, the moduli and the size."""
         return True
+
+    def takes_field(self, extension: Extension | None) -> bool:
+        if self.arithmetic in (Arithmetic.BYTES, Arithmetic.SHORTS):
+            return extension is not None and extension.p == 2
+        return (extension is not None) == (self.arithmetic is Arithmetic.EXTENSION)
 
     def moduli(self, task: Task) -> Span:
         return bounds.moduli(self.arithmetic, task.steps + 2)
@@ -111,6 +148,10 @@ class Kernel:
         """What it offers, if it is proved right for the request."""
         task, bits = request.task, request.size.bits
         if not (self.steps.holds(task.steps) and self.has_images >= request.images and self.takes(request)):
+            return None
+        if not self.takes_field(request.extension) or max(task.rows, task.width) > bounds.longest_side(self.arithmetic):
+            return None
+        if len(request.moduli) > 1 and self.arithmetic is Arithmetic.PIECES:
             return None
         if request.moduli:
             return Route(self, request, request.moduli) if self.moduli(task).holds(*request.moduli) else None

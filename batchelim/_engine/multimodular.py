@@ -102,7 +102,7 @@ def _proved_ranks(route: Route, ranks: Array, a: Array, b: Array, run: Run) -> A
 
 
 def eliminate(route: Route, a: Array, b: Array, run: Run) -> Eliminated:
-    route = route._replace(request=route.request._replace(task=route.task._replace(monic=False)))
+    route = route._replace(request=route.request._replace(task=route.task._replace(monic=False, bare=False)))
     found = all_images(route, a, b, run)
     with STOPWATCH.stage("crt"):
         result = _combined(route.task, found, route.moduli, route.size.bits)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache, partial
 
-from batchelim_kernels.tasks import CHARPOLY, CONGRUENCES, HERMITE, HOWELL, MINORS, SMITH, Array
+from batchelim_kernels.tasks import CHARPOLY, CONGRUENCES, HERMITE, HOWELL, MINORS, PFAFFIAN, PRODUCT, SMITH, Array
 
 from .._numbers.thresholds import Thresholds, cutoffs
 from .._runtime.run import Run
@@ -33,6 +33,8 @@ def _cheapest(request: Request, limits: Thresholds) -> Route:
     if not request.on_gpu:
         raise OverflowError(f"minors of {request.size.bits:.0f} bits are too long for primes; pass method='bareiss'")
     what = "elimination" if form in ELIMINATIONS else _OPERATIONS[form]
+    if request.extension:
+        raise no_kernel(f"{what} of {request.task.rows} x {request.task.width} over GF({moduli[0]})")
     raise no_kernel(f"{what} modulo a number of {max(moduli).bit_length()} bits" if moduli else f"{what} over Z")
 
 
@@ -43,6 +45,8 @@ _OPERATIONS = {
     SMITH: "smith_form",
     HOWELL: "howell_form",
     CONGRUENCES: "solving",
+    PRODUCT: "matmul",
+    PFAFFIAN: "pfaffian",
 }
 
 
@@ -52,6 +56,6 @@ def choose(request: Request) -> Route:
 
 def follow(route: Route, a: Array, b: Array, run: Run) -> Sequence[Array]:
     """Run a route whose size is proved, or if its kernel declines, the next best."""
-    while (found := route.kernel.run(route, a, b, run)) is None:
+    while route.kernel.gives_up or (found := route.kernel.run(route, a, b, run)) is None:
         route = choose(route.request.without(route.kernel))
     return found

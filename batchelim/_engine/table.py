@@ -5,9 +5,9 @@ from batchelim_kernels.tasks import Arithmetic, Task
 from .._runtime.run import Run
 from .._values.options import Method
 from .kernel import UNKNOWN, Kernel, Request, Size
-from .kernels import dichotomy, expansions, gcd_steps, gpu, lanes, lifting, small
+from .kernels import bits, deficient, dichotomy, expansions, gcd_steps, gpu, lanes, lifting, others, products, small
 
-EXACT, CHECKED, OBJECTS, BITS, SMALL, WIDE, MONTGOMERY, WORD, MULTIWORD = Arithmetic
+EXACT, CHECKED, OBJECTS, BITS, SMALL, WIDE, MONTGOMERY, PIECES, WORD, MULTIWORD, BYTES, SHORTS, EXTENSION = Arithmetic
 
 TABLE: tuple[Kernel, ...] = (
     small.Reference(OBJECTS),
@@ -15,27 +15,36 @@ TABLE: tuple[Kernel, ...] = (
     small.Scalar(CHECKED),
     small.Formula(CHECKED),
     small.LongFormula(EXACT),
-    lanes.Bareiss(EXACT),
-    lanes.Bits(BITS),
-    *map(lanes.Lanes, (SMALL, WIDE, WORD)),
-    *map(lanes.Condensation, (SMALL, WIDE, WORD)),
+    *map(lanes.Bareiss, (EXACT, CHECKED)),
+    bits.Bits(BITS),
+    bits.BitLanes(BITS),
+    deficient.Pattern(CHECKED),
+    deficient.Fractions(CHECKED),
+    *map(lanes.Lanes, (SMALL, WIDE, PIECES, WORD, MULTIWORD, BYTES, SHORTS, EXTENSION)),
+    *map(lanes.Condensation, (SMALL, WIDE)),
     *map(lanes.Cramer, (SMALL, WIDE)),
     *map(lanes.Strips, (SMALL, WIDE)),
-    *map(lanes.Hessenberg, (SMALL, WIDE, WORD)),
-    *map(dichotomy.Dichotomy, (SMALL, WORD, MULTIWORD, OBJECTS)),
+    *map(lanes.Hessenberg, (SMALL, WIDE, PIECES, WORD, BYTES, SHORTS, EXTENSION)),
+    *map(dichotomy.Dichotomy, (SMALL, WORD, OBJECTS)),
     lifting.Lifting(SMALL),
-    *map(expansions.Expansion, (EXACT, SMALL, WIDE, WORD)),
-    *map(expansions.StackExpansion, (EXACT, SMALL, WIDE, WORD)),
+    *map(expansions.Expansion, (EXACT, SMALL, WIDE, WORD, EXTENSION)),
+    *map(expansions.StackExpansion, (EXACT, SMALL, WIDE, WORD, BYTES, SHORTS)),
+    *map(others.Pfaffian, (SMALL, WIDE, WORD, EXTENSION)),
+    *map(others.PrincipalTree, (SMALL, WIDE, WORD, EXTENSION)),
+    products.ObjectProduct(OBJECTS),
+    *map(products.LaneProduct, (EXACT, SMALL, WIDE, PIECES, WORD, BYTES, SHORTS, EXTENSION)),
+    *map(products.BlasProduct, (EXACT, SMALL, WORD)),
     gcd_steps.Euclid(CHECKED),
     gcd_steps.Howell(OBJECTS),
     gcd_steps.WordHowell(WORD),
-    *map(gpu.Registers, (EXACT, BITS, MONTGOMERY, WORD)),
+    *map(gpu.Registers, (EXACT, BITS, SHORTS, MONTGOMERY, WORD)),
     *map(gpu.Blocks, (EXACT, MONTGOMERY, WORD)),
     *map(gpu.DeviceHessenberg, (MONTGOMERY, WORD)),
-    *map(gpu.RegisterExpansion, (EXACT, BITS, MONTGOMERY, WORD)),
+    *map(gpu.RegisterExpansion, (EXACT, BITS, SHORTS, MONTGOMERY, WORD)),
     *map(gpu.DeviceDichotomy, (SMALL, WORD)),
     *map(gpu.DeviceExpansion, (EXACT, MONTGOMERY, WORD)),
     gpu.DeviceHowell(WORD),
+    *map(products.DeviceProduct, (EXACT, SMALL, WORD)),
 )
 
 
@@ -51,4 +60,5 @@ def request_for(task: Task, count: int, moduli: tuple[int, ...], run: Run, size:
         run.options.on_gpu and not empty,
         run.tiny or empty,
         TABLE,
+        extension=run.ring.extension,
     )

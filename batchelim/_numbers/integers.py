@@ -1,6 +1,8 @@
 """Exact arithmetic on integer arrays, which are int64 where every value fits and else hold Python ints."""
 
+import collections
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -169,20 +171,55 @@ def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) 
         rows, denominators = np.ascontiguousarray(rows), np.ascontiguousarray(denominators)
         if cpu.integers.elementwise.lowest_terms(rows, denominators):
             return rows.reshape(shape), denominators
+    elif compiled and rows.size > cutoffs().python_entries and len(rows) > 1:
+        (words, long), (bottoms, longer) = map(
+            cpu.integers.pyints.to_words, (rows.astype(object, copy=False), denominators.astype(object))
+        )
+        slow = np.flatnonzero(long.any(axis=1) | (longer > 0))
+        if 2 * len(slow) < len(rows) and cpu.integers.elementwise.lowest_terms(words, bottoms):
+            parts = lowest_terms(rows[slow], denominators[slow], False)
+            words, bottoms = (x.astype(y.dtype, copy=False) for x, y in zip((words, bottoms), parts))
+            words[slow], bottoms[slow] = parts
+            return words.reshape(shape), bottoms
     values = chain.from_iterable(map(_cancelled, denominators.tolist(), rows.tolist()))
     table = np.fromiter(values, object, rows.size + len(rows)).reshape(len(rows), rows.shape[1] + 1)
     return narrowed(table[:, 1:]).reshape(shape), narrowed(table[:, 0])
 
 
+def _unreduced(numerators: list[int], denominators: list[int]) -> list[Fraction]:
+    """Fraction's own constructor takes longer than a small elimination, so its two slots are filled directly."""
+    values = list(map(object.__new__, [Fraction] * len(numerators)))
+    for slot, parts in zip(Fraction.__slots__, (numerators, denominators)):
+        collections.deque(map(getattr(Fraction, slot).__set__, values, parts), 0)
+    return values
+
+
 def fractions(numerators: Array, denominators: Array) -> Array:
+    numerators, denominators = np.broadcast_arrays(numerators, narrowed(denominators))
+    if numerators.size > cutoffs().python_entries and Fraction.__slots__ == ("_numerator", "_denominator"):
+        tops, bottoms = lowest_terms(numerators.reshape(-1, 1).copy(), denominators.flatten())
+        values = _unreduced(tops[:, 0].tolist(), bottoms.tolist())
+        return np.fromiter(values, object, len(values)).reshape(numerators.shape)
     return np.asarray(np.frompyfunc(Fraction, 2, 1)(numerators.astype(object), denominators.astype(object)), object)
 
 
 def clear_denominators(*stacks: Array) -> tuple[Array, ...]:
     """Scale each row of stacks of rationals, side by side, to integers. The scales (members, rows) come last."""
-    denominator = np.frompyfunc(lambda x: x.denominator, 1, 1)
-    scales = np.ones((1, stacks[0].shape[1]), object)
-    for stack in stacks:
-        scales = np.lcm(scales, np.lcm.reduce(denominator(stack.astype(object)), axis=2, initial=1))
-    scaled = np.frompyfunc(lambda x, scale: x.numerator * (scale // x.denominator), 2, 1)
-    return *(narrowed(scaled(stack.astype(object), scales[:, :, None])) for stack in stacks), scales
+
+    def part(stack: Array, name: str) -> Array:
+        if stack.dtype != object:
+            return stack if name == "numerator" else np.ones_like(stack)
+        return from_lists(list(map(operator.attrgetter(name), stack.flat)), stack.shape)
+
+    denominators = [part(stack, "denominator") for stack in stacks]
+    scales = np.ones((max(map(len, stacks)), stacks[0].shape[1]), np.int64)
+    for column in (column for x in denominators for column in np.moveaxis(x, 2, 0)):
+        scales = multiply(scales, narrowed(column // np.gcd(scales, column)))
+    scaled = (multiply(part(x, "numerator"), narrowed(scales[:, :, None] // y)) for x, y in zip(stacks, denominators))
+    return *scaled, scales.astype(object)
+
+
+def on_one_scale(a: Array, scales: Array) -> tuple[Array, Array]:
+    """Members whose rows had their own scales, times one scale each."""
+    common = np.lcm.reduce(scales, axis=1, initial=1)
+    return multiply(a, narrowed(common[:, None] // scales)[:, :, None]), common

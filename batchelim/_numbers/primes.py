@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from batchelim_kernels.bounds import crt_bits, rounded_down
+from batchelim_kernels.bounds import WORD_LIMIT, crt_bits, rounded_down
 
 from .errors import shown
 from .thresholds import cutoffs
@@ -78,3 +78,12 @@ def distinct_factors(n: int) -> tuple[int, ...]:
     factors = [p for p in _between(2, 1000) if n % p == 0]
     rest = n // math.prod(factors)
     return (*factors, *[rest] * (rest > 1)) if rest == 1 or (rest not in factors and is_prime(rest)) else ()
+
+
+def prime_power(n: int) -> tuple[int, int] | None:
+    """The prime and the exponent, if n is a prime, or a prime's power of up to 2^64, or a power of a small prime."""
+    if is_prime(n):
+        return n, 1
+    roots = [round(n ** (1 / k)) for k in range(2, 65)] if n <= WORD_LIMIT else _between(2, 1000)
+    powers = ((p, round(math.log(n, p))) for p in roots if is_prime(p))
+    return next(((p, k) for p, k in powers if p**k == n), None)

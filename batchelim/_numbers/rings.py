@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 import batchelim_ref as reference
+from batchelim_kernels import cpu
 from batchelim_kernels.bounds import WORD_LIMIT
-from batchelim_kernels.tasks import Array
+from batchelim_kernels.tasks import Array, Extension
 
 from .errors import shown
-from .integers import balanced, exact_quotients, lowest_terms, multiply, narrowed, remainders
-from .primes import inverse, is_prime
+from .integers import as_integers, balanced, lowest_terms, remainders
+from .primes import is_prime, prime_power
+from .thresholds import cutoffs
 
 
 class Need(Flag):
@@ -23,6 +25,7 @@ class Need(Flag):
     NO_FRACTIONS = auto()
     NO_MODULUS = auto()
     MODULUS = auto()
+    ORDER = auto()
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,12 @@ class Ring:
     polynomial: ClassVar[bool] = False
 
     @property
-    def modulus(self) -> int | None:
+    def extension(self) -> Extension | None:
+        return None
+
+    @property
+    def modulus(self) -> Any:
+        """As a user would give it."""
         return self.characteristic or None
 
     @property
@@ -54,6 +62,10 @@ class Ring:
         """Where to compute what is a polynomial in the entries, before it is `reduced`."""
         return self
 
+    def entries(self, values: Array) -> Array:
+        """Machine numbers as an elimination takes them: int64, objects, or uint8 modulo 2."""
+        return as_integers(values)
+
     def reduced(self, values: Array) -> Array:
         return values
 
@@ -64,10 +76,6 @@ class Ring:
     def as_fractions(self, numerators: Array, minors: Array, compiled: bool) -> tuple[Array, Array]:
         """A monic task's values as numerators and denominators in lowest terms."""
         return lowest_terms(numerators, minors, compiled)
-
-    def divided(self, values: Array, divisors: Array) -> Array:
-        """Each member of a stack over its own divisor, which must go into it."""
-        return exact_quotients(values, divisors[:, None, None])
 
     def refusal(self, operation: str, need: Need) -> Exception | None:
         if Need.MODULUS in need:
@@ -109,6 +117,14 @@ class Residues(Ring):
     def cover(self) -> Ring:
         return self if self.characteristic < WORD_LIMIT and self.divides else INTEGERS
 
+    def entries(self, values: Array) -> Array:
+        modulus = self.characteristic
+        if modulus == 2 and values.dtype.itemsize == 1:
+            return np.ascontiguousarray(values).view(np.uint8)
+        if values.dtype == np.uint64 and values.size > cutoffs().python_entries and 2**63 < modulus < WORD_LIMIT:
+            return cpu.integers.elementwise.balanced_words(values, modulus)
+        return as_integers(values % np.uint64(modulus) if values.dtype == np.uint64 and modulus < 2**63 else values)
+
     def reduced(self, values: Array) -> Array:
         return remainders(values, self.characteristic)
 
@@ -120,15 +136,15 @@ class Residues(Ring):
         ones.fill(1)
         return numerators, ones
 
-    def divided(self, values: Array, divisors: Array) -> Array:
-        inverses = narrowed(np.array([inverse(x, self.characteristic) for x in divisors.tolist()], object))
-        return self.reduced(multiply(self.balanced(values), self.balanced(inverses)[:, None, None]))
-
     def refusal(self, operation: str, need: Need) -> Exception | None:
         modulus = shown(self.characteristic)
         if Need.DIVISION in need and not self.divides:
             advice = "use smith_form or howell_form"
+            if power := prime_power(self.characteristic):
+                advice += f", or for the field of that order pass modulus=GF({power[0]}**{power[1]}, polynomial)"
             return ValueError(f"{operation} needs a prime modulus, and {modulus} is composite; {advice}")
+        if Need.ORDER in need:
+            return ValueError(f"{operation} takes no modulus, since residues have no sign")
         if Need.NO_MODULUS in need:
             return ValueError(f"{operation} of integers takes no modulus; modulo {modulus} use howell_form")
         return None

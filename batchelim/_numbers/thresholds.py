@@ -29,8 +29,7 @@ class Thresholds:
     gmp_bits: int = 1500
     # Bareiss spends six operations a term and no inversion; one prime spends one. Largest size for 1, 2, 3 primes.
     bareiss_steps: tuple[int, int, int] = (16, 48, 50)
-    # Blocks beat single pivots, but not for long in 64-bit words, nor for primes that leave many systems singular.
-    condensation_steps_words: int = 16
+    # Blocks beat single pivots, but not for primes that leave many systems singular.
     condensation_prime: int = 11
     # Cramer's rule compiles for each size, and smaller primes leave it many singular leading blocks.
     cramer_members: int = 512
@@ -46,8 +45,6 @@ class Thresholds:
     dichotomy_steps: int = 600
     dichotomy_steps_unfilled: int = 140
     dichotomy_steps_words: int = 1200
-    # Longer primes stay Python ints: their unrolled products would take too long to compile.
-    multiword_bits: int = 1024
     # From here one prime and p-adic lifting beat a prime for each 22 bits.
     lifting_steps: int = 200
     lifting_columns_share: int = 16  # at most n over this many right-hand sides
@@ -57,6 +54,19 @@ class Thresholds:
     tier_share: float = 0.7
     # Members are computed apart if their longest entries differ by more than this factor.
     length_ratio: int = 4
+    # Members with fewer nonzero entries than this share are tried for what their zeros save.
+    sparse_share: float = 0.45
+    # A determinant modulo a long prime is taken over Z unless it would be this many times as long as the prime.
+    cover_lengths: float = 3.5
+    # From this side, and up to this share of nonzero entries, a matrix is eliminated as a sparse one.
+    sparse_side: int = 128
+    sparse_density: float = 0.03
+    # Dense kernels take over at this share; but over Z, where they cost a prime for every few rows, only when full.
+    dense_core: float = 0.15
+    # A kernel of up to so many vectors is put in order afterwards, so that any pivots may be taken.
+    sparse_nullity: int = 64
+    # Beyond this size a determinant is too far below Hadamard's bound for floats to prove its sign.
+    sign_filter_steps: int = 48
     # Tiles that share an inversion stay within the second-level cache.
     tile_bytes: int = 2**19
     # The condensation's systems stay within the first-level cache. It divides by no pivot in its last rows.
@@ -78,6 +88,10 @@ class Thresholds:
     # This many matrices repay a table of all their expansion's terms, if it is short enough for the cache.
     stack_expansion_pairs: int = 64
     stack_expansion_terms: int = 2**16
+    # Below this order, principal minors share too little to beat a determinant each.
+    principal_tree_order: int = 5
+    # A search looks at least at so many minors of each member before it drops those that are decided.
+    search_block: int = 128
     # Assembling a kernel basis costs this many terms of expansion an entry.
     kernel_basis_weight: int = 30
     # With this many polynomials a point, multiplying by the inverse Vandermonde matrix beats Newton's scheme.

@@ -10,7 +10,7 @@ from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Form, Task
 
 from .._engine.eliminate import EliminationJob, eliminate, finished
-from .._numbers.integers import fractions, lowest_terms, multiply, narrowed
+from .._numbers.integers import fractions, lowest_terms, narrowed, on_one_scale, unsigned
 from .._numbers.rings import Ring
 from .._runtime.jobs import computed
 from .._runtime.run import Run
@@ -43,13 +43,18 @@ def odd_exchanges(found: Eliminated) -> Array:
 def kernel_basis(found: Eliminated, columns: int, unit: Array, modulus: int, run: Run) -> Array:
     """From a reduced form whose pivots are `unit`: a kernel vector for each free column, padded with zero rows."""
     rank, trace, matrix = found.rank, np.ascontiguousarray(found.trace), found.matrix
+    matrix = unsigned(matrix) if matrix.dtype == np.uint64 else matrix
     shape = len(rank), columns - int(rank[0] if len(rank) == 1 else rank.min(initial=columns)), columns
     if not (run.tiny or matrix.dtype.hasobject or unit.dtype.hasobject or modulus > INT64_MAX):
         basis = np.zeros(shape, np.int64)
         if cpu.elimination.results.kernel_rows(rank, trace, matrix, unit, modulus, basis):
             return basis
-    basis = np.zeros(shape, object)
-    assembly.kernel_rows(rank, trace, matrix.astype(object, copy=False), unit.astype(object), modulus, basis)
+    # Python ints are slow, so their places are laid out instead: from 1 on, and negative for an entry's opposite.
+    places, entries = np.zeros(shape, np.int64), np.arange(1, matrix.size + 1).reshape(matrix.shape)
+    assembler(run, places).kernel_rows(rank, trace, entries, np.arange(1, len(rank) + 1), 0, places)
+    basis, opposite, own = np.zeros(shape, object), places < 0, places > 0
+    values = -matrix.ravel()[~places[opposite]].astype(object)
+    basis[opposite], basis[own] = values % modulus if modulus else values, unit[places[own] - 1]
     return narrowed(basis)
 
 
@@ -60,7 +65,9 @@ class _OneMatrixJob(EliminationJob):
     def __init__(self, ring: Ring, a: Stack) -> None:
         if self.form <= DET:
             require_square(a, self.form.name.lower())
-        super().__init__(Task(self.form, a.rows, a.columns, monic=self.monic), a)
+        super().__init__(
+            Task(self.form, a.rows, a.columns, monic=self.monic, bare=self.monic or self.form == DET), a, ring=ring
+        )
 
 
 class DetJob(_OneMatrixJob):
@@ -94,9 +101,8 @@ class CharpolyJob(_OneMatrixJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         if len(chunks) == 1:
             return [eliminate(self.task, chunks[0], self.none, run).matrix[:, 0]]
-        a, scales = chunks
-        common = np.lcm.reduce(scales, axis=1)[:, None]
-        scaled = eliminate(self.task, multiply(a, (common // scales)[:, :, None]), self.none, run).matrix[:, 0]
+        a, common = on_one_scale(*chunks)
+        scaled, common = eliminate(self.task, a, self.none, run).matrix[:, 0], common[:, None]
         return [fractions(scaled, common ** np.arange(self.task.rows, -1, -1).astype(object))]
 
 
@@ -142,6 +148,8 @@ class NullspaceJob(_OneMatrixJob):
         nullity = np.subtract(n, found.rank, dtype=np.int64)
         if not np.count_nonzero(nullity):
             return np.empty((len(nullity), 0, n), np.int64), nullity
+        if ring.extension:
+            return ring.reduced(kernel_basis(found, n, np.ones_like(nullity), 0, run)), nullity
         basis = kernel_basis(found, n, np.ones_like(nullity) if ring.finite else found.minor, ring.characteristic, run)
         if basis.size and not ring.finite:
             primitive, _ = lowest_terms(basis.reshape(-1, n), found.minor.repeat(basis.shape[1]), not run.tiny)

@@ -49,4 +49,4 @@ class NamedEchelonJob(Job):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         domain = reference.RATIONALS if self.operands[0].rational else run.ring.domain
         entries, *counts = echelon_parts(chunks[0], domain, self._method, self._reduced, run)
-        return objects(entries, chunks[0].shape), *counts
+        return objects(map(int, entries) if run.ring.extension else entries, chunks[0].shape), *counts

@@ -8,8 +8,8 @@ from batchelim_kernels.tasks import REDUCED, SOLVED, Array, Eliminated, Task
 
 from .._engine.eliminate import EliminationJob, eliminate, finished
 from .._engine.products import matmul
-from .._numbers.integers import EVERY, clear_denominators, fractions, multiply, narrowed
-from .._numbers.rings import Ring
+from .._numbers.integers import EVERY, clear_denominators, exact_quotients, fractions, multiply, narrowed
+from .._numbers.rings import INTEGERS, Ring
 from .._numbers.thresholds import cutoffs
 from .._runtime.collect import gather
 from .._runtime.jobs import Estimate, Job, computed
@@ -48,8 +48,8 @@ def _solved(task: Task, a: Array, b: Array, vector: bool, run: Run) -> Sequence[
 
 
 class SolveJob(EliminationJob):
-    def __init__(self, a: Stack, b: Stack) -> None:
-        super().__init__(Task(SOLVED, a.rows, a.columns, b.columns, monic=True), a, b)
+    def __init__(self, a: Stack, b: Stack, ring: Ring = INTEGERS) -> None:
+        super().__init__(Task(SOLVED, a.rows, a.columns, b.columns, monic=True, bare=True), a, b, ring=ring)
 
     def right_side(self, *chunks: Array) -> Array:
         return chunks[1]
@@ -76,6 +76,7 @@ class InverseJob(_TransformJob):
     def __init__(self, ring: Ring, a: Stack) -> None:
         require_square(a, "inv")
         super().__init__(a)
+        self.task, self.words = self.task._replace(bare=True), ring.entries
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         return _solved(self.task, chunks[0], self.right_side(*chunks), False, run)
@@ -121,7 +122,7 @@ class SharedSolveJob(Job):
 
 def solve_job(ring: Ring, a: Stack, b: Stack) -> Job:
     left, right = broadcast_system(a, b)
-    direct, limits = SolveJob(left, right), cutoffs()
+    direct, limits = SolveJob(left, right, ring), cutoffs()
     many = right.count * right.columns >= limits.shared_columns * max(16, a.rows) * a.count > 0
     many &= not isinstance(b.array, Resident)
     return SharedSolveJob(a, right) if many and right.count * direct.work > limits.python_work and a.rows else direct
@@ -131,9 +132,12 @@ def _of_corank_one(a: Array, run: Run) -> Array:
     """The adjugate is x y / minor, for the kernel vectors x and y that the elimination of [a | I] leaves."""
     n = a.shape[1]
     found = eliminate(Task(REDUCED, n, n, n), a, identity(n), run)
-    outer = multiply(kernel_basis(found, n, found.minor, 0, run)[:, 0, :, None], found.matrix[:, -1:, n:])
+    x, y = kernel_basis(found, n, found.minor, 0, run)[:, 0, :, None], found.matrix[:, -1:, n:]
     free = n * (n - 1) // 2 - pivots_of(found, run)[:, :-1].sum(axis=1)
-    return run.ring.divided(outer, multiply(found.minor, np.where((n - free) % 2, 1, -1)))
+    divisors = multiply(found.minor, np.where((n - free) % 2, 1, -1))[:, None, None]
+    if not run.ring.finite:
+        return exact_quotients(multiply(x, y), divisors)
+    return matmul(x, eliminate(Task(SOLVED, 1, 1, n, monic=True), divisors, y, run).matrix, run)
 
 
 def adjugates(a: Array, run: Run, eye: Array | None = None) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.integers import narrowed
+from .._numbers.integers import as_integers, narrowed
 from .._values.delivery import delivered
+from .._values.entries import all_ints
 from .._values.options import Options
 from .._values.resident import Resident
 from .._values.results import Result
@@ -50,16 +51,22 @@ class Call(Generic[Answer]):
 
     def run(self) -> Answer:
         jobs, done = list(self.jobs()), []
-        with Progress(sum(job.operands[0].count for _, job in jobs), self.options.progress) as progress:
+        count = sum(job.operands[0].count for _, job in jobs)
+        with Progress(count, self.options.progress and not (count == 1 and jobs[0][1].reports_progress)) as progress:
             for positions, job in jobs:
                 run = start_run(job, self.options)
                 plan, first = schedule(job, run), job.operands[0]
-                finish = _Finisher(first.leading, not any(x.rational for x in job.operands), self.result, self.options)
+                finish = _Finisher(
+                    first.leading,
+                    not (job.fractional or any(x.rational for x in job.operands)),
+                    self.result,
+                    self.options,
+                )
                 done.append((positions, finish.shaped(execute(job, run, plan, progress))))
         if positions is not None:
             return finish.answer(_in_order(done))
         answer = finish.answer(done[0][1])
-        if plan.light and not self.options.progress:
+        if plan.light and not (self.options.progress or job.checks_entries):
             self.replay = _replay(job, run, finish, self.operands, type(answer) is int and self.options.dtype is None)
         return answer
 
@@ -76,8 +83,10 @@ class _Finisher:
     def shaped(self, parts: Sequence[Array]) -> list[Any]:
         shaped, leading = [], self._leading
         for part in parts:
-            if part.dtype.hasobject and self._whole:
+            if part.dtype.hasobject and (self._whole or all_ints(part)):
                 part = narrowed(part)
+            elif part.dtype.kind == "u" and self._dtype is None and not self._device:
+                part = as_integers(part)
             if isinstance(part, Resident):
                 shaped.append(part.reshape(*leading, *part.shape[1:]))
             elif leading or self._dtype is not None or self._device:
@@ -120,7 +129,7 @@ def _as_ragged(operand: Operand, count: int) -> Ragged:
     if isinstance(operand, Stack) and not operand.leading:
         return Ragged.of([operand] * count)
     if isinstance(operand, Stack) and len(operand.leading) == 1:
-        operand = Ragged.of(map(operand.like, operand.array))
+        operand = Ragged.of(map(operand.like, np.asarray(operand.array)))
     if isinstance(operand, Stack) or operand.count != count:
         found = f"shape {operand.array.shape}" if isinstance(operand, Stack) else f"{operand.count} members"
         raise ValueError(f"one argument is a list of {count} matrices, but the other has {found}")

@@ -2,16 +2,28 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from batchelim_kernels import bounds
 from batchelim_kernels.bounds import WORD_LIMIT
 from batchelim_kernels.tasks import Array
 
-from .._numbers.integers import EVERY, Members, clear_denominators, length_tiers, lengths, narrowed, pick
+from .._numbers.floats import scaled_floats
+from .._numbers.integers import (
+    EVERY,
+    Members,
+    as_integers,
+    clear_denominators,
+    largest,
+    length_tiers,
+    lengths,
+    narrowed,
+    pick,
+)
 from .._numbers.thresholds import cutoffs
 from .._values.devices import open_device
 from .._values.options import Method, Options
@@ -36,6 +48,19 @@ class Estimate(NamedTuple):
     together: int = 1  # members that its kernel takes at once
 
 
+def _beside(parts: list[Array]) -> Array | None:
+    """Chunks side by side, if one kind of float holds them all."""
+    if len(parts) == 1:
+        return parts[0]
+    alike = all(isinstance(x, np.ndarray) and x.dtype == parts[0].dtype for x in parts)
+    if alike or all(
+        isinstance(x, np.ndarray) and (x.dtype == float or (x.dtype.kind in "iub" and largest(x) < bounds.FLOAT_LIMIT))
+        for x in parts
+    ):
+        return np.concatenate(parts, axis=2)
+    return None
+
+
 class Job:
     """An operation on stacks with the same leading axes. Operations subclass it."""
 
@@ -44,6 +69,10 @@ class Job:
     takes_resident = True  # whether `compute` can leave chunks on the GPU that they came from
     device: str | None = None  # the GPU that it runs on
     in_one_piece = False  # it holds the GIL, or makes its own chunks
+    words: Callable[[Array], Array] = staticmethod(as_integers)  # what it makes of a chunk of machine numbers
+    checks_entries = False  # as it is made, and so cannot be used again for others
+    fractional = False  # its results may be Fractions though its operands are whole
+    reports_progress = False  # by itself, if there is one member
     counts = False  # its one result counts something, and is no value of the ring
 
     @property
@@ -63,9 +92,19 @@ class Job:
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
         rational = any(stack.rational for stack in self.operands)
+        if floats := next((stack.floats for stack in self.operands if stack.floats), None):
+            parts = [stack.raw(start, stop) for stack in self.operands]
+            if (
+                all(stack.floats or not stack.rational for stack in self.operands)
+                and (whole := _beside(parts)) is not None
+            ):
+                scaled, scales = scaled_floats(whole, floats)
+                return *map(
+                    narrowed, np.split(scaled, np.cumsum([x.shape[2] for x in parts[:-1]], dtype=int), axis=2)
+                ), scales
         device = self.device if self.takes_resident and not rational else None
         with STOPWATCH.stage("copy") if device else nullcontext():
-            chunks = [stack.take(start, stop, k > 0, device) for k, stack in enumerate(self.operands)]
+            chunks = [stack.take(start, stop, k > 0, device, self.words) for k, stack in enumerate(self.operands)]
         if rational:
             return clear_denominators(*map(on_host, chunks))
         return chunks if self.takes_resident else list(map(on_host, chunks))
@@ -97,7 +136,7 @@ def schedule(job: Job, run: Run) -> Schedule:
     if run.tiny or not count:
         return Schedule(max(1, count), 0, 0)
     entries = sum(stack.rows * stack.columns for stack in job.operands)
-    words = all(stack.array.dtype != object for stack in job.operands)
+    words = all(stack.array.dtype != object and not stack.floats for stack in job.operands)
     plain = words and run.ring.characteristic < WORD_LIMIT and options.method is Method.AUTO and not options.on_gpu
     if plain and count * job.work <= limits.light_work and 64 * count * entries <= run.memory:
         return Schedule(count, 0, 64 * count * entries, light=True)
@@ -121,7 +160,7 @@ def schedule(job: Job, run: Run) -> Schedule:
 def _alike(job: Job, run: Run, start: int, stop: int) -> Iterator[tuple[Members, Sequence[Array]]]:
     """A chunk, in parts whose entries are of like length: a member's cost follows its own size."""
     chunks = job.chunks(start, stop)
-    long = [x for x in chunks if x.dtype == object and len(x) > 1 and x.size]
+    long = [x for x in chunks[: len(job.operands)] if x.dtype == object and len(x) > 1 and x.size]
     if not long or run.tiny:
         yield EVERY, chunks
         return
@@ -142,7 +181,7 @@ def estimates(job: Job, run: Run, start: int, stop: int) -> Iterator[Estimate]:
 def execute(job: Job, run: Run, plan: Schedule, progress: Progress) -> Sequence[Array]:
     """The parts of the result, each with the members along one first axis."""
     count, share = job.operands[0].count, run.shared_by(max(1, plan.workers))
-    collector = Collector(count)
+    collector = Collector(count, run.options.dtype is None)
     _TINY_CALLS["made"] += run.tiny
     job.prepare(run)
 

@@ -24,8 +24,8 @@ def _require_range(part: Array, name: str, dtype: np.dtype) -> None:
         if not isinstance(value, numbers.Rational) or value.denominator != 1:
             what = "a fraction" if isinstance(value, Fraction) else shown(value)
             raise ValueError(f"{place(name, index)} is {what}, which {dtype} cannot hold")
-        if not least <= int(value) <= most:
-            raise OverflowError(f"{place(name, index)} is {shown(int(value))}, which {dtype} cannot hold")
+        if not least <= int(value.numerator) <= most:
+            raise OverflowError(f"{place(name, index)} is {shown(int(value.numerator))}, which {dtype} cannot hold")
 
 
 def _on_device(part: Resident, name: str, dtype: np.dtype) -> Resident:

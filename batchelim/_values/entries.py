@@ -12,6 +12,7 @@ from batchelim_kernels import cpu
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import place, shown
+from .._numbers.floats import Floats, exact_float
 from .._numbers.rings import Ring
 from .._numbers.thresholds import cutoffs
 
@@ -31,21 +32,38 @@ def exact_bits(dtype: Any) -> int:
     return min(53, np.finfo(dtype).nmant + 1)
 
 
+_FLOATS = "floats='decimal' takes it as it prints, and floats='binary' as it is stored"
+
+
 def _float_error(value: Any, where: str, bits: int) -> ValueError:
-    if np.isfinite(value) and value == np.rint(value):
-        return ValueError(f"{where} is {shown(value)}, a float beyond 2^{bits} that may be rounded; pass integers")
-    return ValueError(f"{where} is {shown(value)}, which is not an integer")
+    if value - value != 0:
+        return ValueError(f"{where} is {shown(value)}, which is not an integer or any finite number")
+    if value == int(value):
+        return ValueError(
+            f"{where} is {shown(value)}, a float beyond 2^{bits} that may be rounded; pass integers, or {_FLOATS}"
+        )
+    return ValueError(f"{where} is {shown(value)}, which is not an integer; {_FLOATS}")
 
 
-def check_floats(array: Array, name: str, offset: int = 0) -> None:
-    """`offset` is where the array begins along the first axis of what the user knows as `name`."""
-    bits = exact_bits(array.dtype)
+def _first_float(array: Array, whole: bool) -> tuple[int, Any] | None:
+    """The first that is not surely an integer, or not finite, and its position."""
     for start, block in _blocks(array):
-        good = (np.rint(block) == block) & (abs(block) <= 2**bits)
+        good = (np.rint(block) == block) & (abs(block) <= 2 ** exact_bits(array.dtype)) if whole else np.isfinite(block)
         if not good.all():
-            first = int(good.argmin())
-            index = np.unravel_index(start + first, array.shape)
-            raise _float_error(block[first], place(name, [i + offset * (not k) for k, i in enumerate(index)]), bits)
+            return start + int(good.argmin()), block[good.argmin()]
+    return None
+
+
+def all_whole(array: Array) -> bool:
+    return _first_float(array, True) is None
+
+
+def check_floats(array: Array, name: str, offset: int = 0, whole: bool = True) -> None:
+    """`offset` is where the array begins along the first axis of what the user knows as `name`."""
+    if first := _first_float(array, whole):
+        index = [i + offset * (not k) for k, i in enumerate(np.unravel_index(first[0], array.shape))]
+        with np.errstate(invalid="ignore"):
+            raise _float_error(first[1], place(name, index), exact_bits(array.dtype))
 
 
 def check_mask(array: Array, name: str) -> None:
@@ -54,14 +72,18 @@ def check_mask(array: Array, name: str) -> None:
         raise ValueError(f"{place(name, np.argwhere(mask)[0])} is masked; fill it first")
 
 
-def exact_number(value: Any, name: str, index: Any) -> int | Fraction:
+def exact_number(value: Any, name: str, index: Any, floats: Floats | None = None) -> int | Fraction:
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating) or getattr(value, "is_Float", False):
         bits = exact_bits(type(value) if isinstance(value, np.floating) else float)
-        if abs(value) <= 2**bits and value == int(value):
-            return int(value)
-        raise _float_error(value, place(name, index), bits)
+        finite = hasattr(value, "is_Float") or np.isfinite(value)
+        exact = exact_float(value, floats or "binary") if finite else None
+        if exact is None or not (floats or (exact.denominator == 1 and abs(exact) <= 2**bits)):
+            raise _float_error(
+                float(value) if hasattr(value, "is_Float") or not finite else value, place(name, index), bits
+            )
+        value = exact
     if value is np.ma.masked:
         raise ValueError(f"{place(name, index)} is masked; fill it first")
     if isinstance(value, Decimal) and value.is_finite():
@@ -70,7 +92,7 @@ def exact_number(value: Any, name: str, index: Any) -> int | Fraction:
         numerator, denominator = int(value.numerator), int(value.denominator)
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        return exact_number(value[()], name, index)
+        return exact_number(value[()], name, index, floats)
     raise TypeError(
         f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
     )
@@ -82,12 +104,17 @@ def all_ints(array: Array) -> bool:
     return all(cpu.integers.pyints.all_ints(block) for _, block in _blocks(array))
 
 
-def exact_objects(array: Array, name: str, ring: Ring) -> tuple[Array, bool]:
+def exact_objects(array: Array, name: str, ring: Ring, floats: Floats | None = None) -> tuple[Array, bool]:
     """An object array of ints and Fractions, and whether it has Fractions. A finite ring turns them into residues."""
+    plain = array.dtype == object and not ring.finite and set(map(type, array.flat)) <= {int, Fraction}
+    if plain and any(x.denominator > 1 for x in array.flat):
+        return array, True
     values, rational = np.empty(array.shape, object), False
     for index, value in np.ndenumerate(array):
         if type(value) is not int:
-            value = exact_number(value, name, index)
+            value = exact_number(value, name, index, floats)
+        if type(value) is Fraction and ring.extension:
+            raise ValueError(f"{place(name, index)} is {value}, but an element of {ring.modulus} is an integer")
         if type(value) is Fraction and not ring.finite:
             rational = True
         elif type(value) is Fraction:
@@ -100,3 +127,18 @@ def exact_objects(array: Array, name: str, ring: Ring) -> tuple[Array, bool]:
                 ) from None
         values[index] = value
     return values, rational
+
+
+def check_elements(entries: Any, name: str, ring: Ring) -> None:
+    """An extension field's elements are numbered, and no other integer stands for one."""
+    (order,) = ring.moduli
+    if hasattr(entries, "derived"):  # on a GPU
+        low, high = entries.derived(lambda xp, x: xp.stack([x.min(), x.max()])).host().tolist()
+        entries = np.zeros(0) if 0 <= low <= high < order else entries.host()
+    if entries.dtype == np.int64 and order & order - 1 == 0 and order < 2**63:
+        fits = 0 <= np.bitwise_or.reduce(entries, axis=None) < order  # one pass
+    else:
+        fits = not entries.size or 0 <= int(entries.min()) <= int(entries.max()) < order
+    if not fits:
+        index, value = next((index, int(x)) for index, x in np.ndenumerate(entries) if not 0 <= int(x) < order)
+        raise ValueError(f"{place(name, index)} is {shown(value)}, but the field's elements are 0 to {order - 1}")

@@ -5,18 +5,25 @@ from typing import Any
 import numpy as np
 
 from .._numbers.errors import shown
+from .._numbers.fields import GF, Modulus
+
+
+def _library(kind: type) -> str:
+    """SymPy's undefined functions have no module, and users derive functions of their own."""
+    return "sympy" if hasattr(kind, "as_coeff_Mul") else (kind.__module__ or "").partition(".")[0]
 
 
 def library_of(value: Any) -> str:
-    return type(value).__module__.partition(".")[0]
+    return _library(type(value))
 
 
 def is_polynomial_type(kind: type) -> bool:
     """SymPy's expressions are included: whether one is a polynomial shows when it is converted."""
-    library = kind.__module__.partition(".")[0]
+    library = _library(kind)
     if library == "sympy":
-        is_container = "Matrix" in kind.__name__ or "Array" in kind.__name__
-        return hasattr(kind, "as_expr") and getattr(kind, "is_Rational", False) is not True and not is_container
+        is_container = getattr(kind, "is_Matrix", False) is True or kind.__name__.endswith(("Matrix", "Array"))
+        is_number = True in (getattr(kind, "is_Rational", False), getattr(kind, "is_Float", False))
+        return hasattr(kind, "as_expr") and not (is_number or is_container)
     return library == "flint" and kind.__name__.endswith("poly") and not kind.__name__.startswith(("arb", "acb", "fq"))
 
 
@@ -24,13 +31,12 @@ def is_polynomial(value: Any) -> bool:
     return is_polynomial_type(type(value))
 
 
-def modulus_of_entry(value: Any) -> int | None:
+def modulus_of_entry(value: Any) -> Modulus:
     """The modulus that a matrix, array or polynomial of another library carries."""
     kind, library = type(value), library_of(value)
     if isinstance(value, np.ndarray) and hasattr(kind, "characteristic"):  # galois
-        if kind.degree > 1:  # type: ignore[attr-defined]
-            raise TypeError(f"the entries lie in the extension field {kind.name}; only prime fields are taken")  # type: ignore[attr-defined]
-        return int(kind.characteristic)  # type: ignore[attr-defined]
+        field: Any = kind
+        return GF(field.order, int(field.irreducible_poly)) if field.degree > 1 else int(field.characteristic)
     if library == "flint" and "mod" in kind.__name__:
         return int((value if hasattr(value, "modulus") else value.context()).modulus())
     if library == "sympy":
@@ -39,7 +45,7 @@ def modulus_of_entry(value: Any) -> int | None:
     return None
 
 
-def implied_modulus(value: Any) -> int | None:
+def implied_modulus(value: Any) -> Modulus:
     """That of a value or its first member. `require_modulus` checks all the others as they are converted."""
     for _ in range(8):
         if type(value) not in (list, tuple):
@@ -60,6 +66,7 @@ def unwrapped(value: Any) -> Any:
     library = library_of(value)
     if library in ("flint", "sympy") and (hasattr(value, "nrows") or hasattr(value, "shape")):
         value = value.to_Matrix() if hasattr(value, "to_Matrix") else value
+        value = value if hasattr(value, "flat") or not hasattr(value, "as_explicit") else value.as_explicit()
         shape = (value.nrows(), value.ncols()) if library == "flint" else tuple(map(int, value.shape))
         rows = (
             value.entries()
@@ -70,12 +77,6 @@ def unwrapped(value: Any) -> Any:
         )
         entries = map(int, rows) if "mod" in type(value).__name__ else rows
         return np.fromiter(entries, object, int(np.prod(shape))).reshape(shape)
-    if library == "scipy" and hasattr(value, "toarray"):
-        if value.dtype.kind in "iu" and not getattr(value, "has_canonical_format", True):
-            listed, dense = value.tocoo(), np.zeros(value.shape, object)  # duplicates could wrap as SciPy adds them
-            np.add.at(dense, listed.coords, listed.data.astype(object))
-            return dense
-        return value.toarray()
     if library == "pandas" and hasattr(value, "columns"):
         # NumPy's common type for columns of integers and of floats, or with missing values, would round.
         uniform = len(set(value.dtypes)) == 1 and isinstance(value.dtypes.iloc[0], np.dtype)

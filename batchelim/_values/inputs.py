@@ -5,23 +5,26 @@ import sys
 from collections.abc import Iterable
 from itertools import chain, starmap
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import place, shown
+from .._numbers.fields import Modulus
+from .._numbers.floats import Floats
 from .._numbers.rings import Ring
 from .devices import device_of, open_device
-from .entries import all_ints, check_floats, check_mask, exact_objects
-from .foreign import is_polynomial_type, require_modulus, unwrapped
+from .entries import all_ints, all_whole, check_floats, check_mask, exact_objects
+from .foreign import is_polynomial_type, library_of, require_modulus, unwrapped
 from .resident import Resident, on_host
+from .sparse import Sparse, from_scipy
 from .stacks import Operand, Ragged, Stack, each_stack, stacked
 
 _SEQUENCES = (list, tuple)
 _DEEPEST = 32
-Checked = tuple[Array, bool]  # the entries, and whether any is an object other than an int
+Checked = tuple[Array, bool]  # the entries, and whether any is no plain integer
 
 
 def _is_masked(array: Any) -> bool:
@@ -37,8 +40,8 @@ def _checked_array(array: Array, name: str) -> Checked:
     if kind == "O":
         return array, not all_ints(array)
     if kind == "f":
-        check_floats(array, name)
-    elif kind not in "iub":
+        return array, not all_whole(array)
+    if kind not in "iub":
         example = f"{place(name, (0,) * array.ndim)} is {shown(array.flat[0])}" if array.size else f"{name} is empty"
         raise TypeError(f"{example}, of dtype {array.dtype}; entries are integers or Fractions")
     return array, False
@@ -69,7 +72,7 @@ def _distinct(attribute: str, values: Iterable[Any]) -> set[Any]:
     return set(map(attrgetter(attribute), values))
 
 
-def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -> Checked | list[Checked]:
+def _convert(value: Any, name: str, modulus: Modulus, member_axes: int = 0) -> Checked | list[Checked]:
     """`member_axes` is given for the outermost value alone, whose members may differ in shape."""
     if type(value) not in (np.ndarray, list, tuple):
         require_modulus(value, name, modulus)
@@ -85,6 +88,9 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
             return (
                 (resident, False) if member_axes and resident.holds_words() else _checked_array(resident.host(), name)
             )
+        if library_of(value) == "scipy" and hasattr(value, "tocoo"):
+            found: Any = from_scipy(value, name)
+            return (cast(Array, found), False) if isinstance(found, Sparse) else _checked_array(found, name)
         return _checked_array(unwrapped(value), name)
     if plain := _plain_shape(list(value)):
         shape, entries = plain
@@ -97,7 +103,8 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     ]
     shapes = [array.shape for array, _ in parts]
     if len(set(shapes)) == 1:
-        return stacked([array for array, _ in parts]), any(rational for _, rational in parts)
+        whole = stacked([array for array, _ in parts])
+        return whole, any(rational or whole.dtype == object != array.dtype for array, rational in parts)
     if member_axes and all(len(shape) == member_axes or shape == (0,) for shape in shapes):
         return [(array.reshape(0, 0) if array.ndim == 1 else array, rational) for array, rational in parts]
     other = next(k for k, shape in enumerate(shapes) if shape != shapes[0])
@@ -108,7 +115,7 @@ def _convert(value: Any, name: str, modulus: int | None, member_axes: int = 0) -
     raise ValueError(f"{name}[{other}] has shape {shapes[other]} but {name}[0] has shape {shapes[0]}")
 
 
-def as_array(value: Any, name: str, modulus: int | None, member_axes: int = 2) -> Any:
+def as_array(value: Any, name: str, modulus: Modulus, member_axes: int = 2) -> Any:
     """A `Checked` of any number of axes, or a list with one for each member if their shapes differ."""
     return _convert(value, name, modulus, member_axes)
 
@@ -124,7 +131,7 @@ def _of_word_matrices(value: Any) -> Stack | Ragged | None:
     return Ragged(value, shapes, traits) if len(traits) > 1 else Stack(stacked(value))
 
 
-def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
+def as_stack(value: Any, name: str, modulus: Modulus) -> Stack | Ragged:
     if words := _of_word_matrices(value):
         return words
     converted = as_array(value, name, modulus)
@@ -138,7 +145,13 @@ def as_stack(value: Any, name: str, modulus: int | None) -> Stack | Ragged:
     return Stack(array, rational)
 
 
-def as_system(a: object, b: object, modulus: int | None) -> tuple[Operand, Operand]:
+def is_vector(value: Any) -> bool:
+    if type(value) in _SEQUENCES or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1):
+        return len(value) > 0 and _is_entry_type(type(value[0]))
+    return isinstance(value, range) or getattr(value, "ndim", 2) == 1
+
+
+def as_system(a: object, b: object, modulus: Modulus) -> tuple[Operand, Operand]:
     left = as_stack(a, "a", modulus)
     if isinstance(left, Ragged) and isinstance(b, list | tuple) and len(b) == left.count:
         parts = [as_array(member, f"b[{k}]", modulus) for k, member in enumerate(b)]
@@ -147,34 +160,46 @@ def as_system(a: object, b: object, modulus: int | None) -> tuple[Operand, Opera
     right = as_array(b, "b", modulus)
     if isinstance(right, list):
         return left, Ragged.of(starmap(Stack, right))
-    array, rational = right
+    array, rational = np.asarray(right[0]) if isinstance(right[0], Sparse) else right[0], right[1]
     if array.ndim == 0:
         raise ValueError("b must be a vector, a matrix or a stack of matrices, but its shape is ()")
     return left, Stack(array[:, None], rational, vector=True) if array.ndim == 1 else Stack(array, rational)
 
 
-def as_coefficients(value: object, name: str, modulus: int | None, variables: int, vector: bool = False) -> Operand:
+def as_coefficients(value: object, name: str, modulus: Modulus, variables: int, vector: bool = False) -> Operand:
     """A stack whose `lengths` are the sizes of the degree axes. With `vector`, it may lack the axis of columns."""
     converted, stacks = as_array(value, name, modulus, member_axes=2 + variables), []
     for array, rational in converted if isinstance(converted, list) else [converted]:
-        array, is_vector = on_host(array), vector and array.ndim == 1 + variables
-        array = array[:, None] if is_vector else array
+        array, lacks_columns = on_host(array), vector and array.ndim == 1 + variables
+        array = array[:, None] if lacks_columns else array
         if array.ndim < 2 + variables or 0 in array.shape[-variables:]:
             raise ValueError(
                 f"{name} must be (..., m, n) and then {variables} nonempty axes of degrees, not {array.shape}"
             )
         flat = array.reshape(*array.shape[: -variables - 1], math.prod(array.shape[-variables - 1 :]))
-        stacks.append(Stack(flat, rational, is_vector, array.shape[-variables:]))
+        stacks.append(Stack(flat, rational, lacks_columns, array.shape[-variables:]))
     return Ragged.of(stacks) if isinstance(converted, list) else stacks[0]
 
 
-def as_numbers(operand: Operand, name: str, ring: Ring) -> Operand:
-    """With the entries that are no plain ints checked, and made ints or Fractions."""
+def as_numbers(
+    operand: Operand, name: str, ring: Ring, floats: Floats | None = None, scalable: bool = False
+) -> Operand:
+    """With the entries that are no plain ints checked, and made ints or Fractions, or left as `scalable` floats."""
 
     def exact(stack: Stack, label: str) -> Stack:
         if not stack.rational:
             return stack
-        values, rational = exact_objects(stack.entries, label, ring)
+        if stack.array.dtype.kind == "f":
+            check_floats(stack.entries, label, whole=floats is None)
+            if scalable and stack is operand and not ring.finite and stack.array.itemsize <= 8:
+                return Stack(
+                    stack.array.astype(stack.array.dtype.newbyteorder("="), copy=False),
+                    True,
+                    stack.vector,
+                    stack.lengths,
+                    floats,
+                )
+        values, rational = exact_objects(stack.entries, label, ring, floats)
         return Stack(values.reshape(stack.array.shape), rational, stack.vector, stack.lengths)
 
     return each_stack(operand, name, exact) if operand.rational else operand

@@ -2,13 +2,15 @@
 
 import re
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast, get_args
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._numbers.errors import shown, whole_number
-from .._numbers.rings import INTEGERS, Residues, Ring
+from .._numbers.fields import Modulus, ring_of
+from .._numbers.floats import Floats
+from .._numbers.rings import INTEGERS, Ring
 
 DEFAULT_MEMORY = 256 * 2**20
 
@@ -32,10 +34,11 @@ class RunKeywords(TypedDict, total=False):
     memory: int | None
     dtype: DTypeLike | None
     resident: bool
+    floats: Floats | None
 
 
 class Keywords(RunKeywords, total=False):
-    modulus: int | None
+    modulus: Modulus
 
 
 class Options(NamedTuple):
@@ -47,6 +50,7 @@ class Options(NamedTuple):
     memory: int = DEFAULT_MEMORY
     dtype: np.dtype | None = None
     resident: bool = False
+    floats: Floats | None = None
 
     @property
     def on_gpu(self) -> bool:
@@ -64,14 +68,17 @@ def _checked_dtype(dtype: Any) -> np.dtype:
 
 def checked(
     modulus: object = None, device: object = None, method: object = "auto", threads: object = None,
-    progress: object = False, memory: object = None, dtype: object = None, resident: object = False
+    progress: object = False, memory: object = None, dtype: object = None, resident: object = False,
+    floats: object = None
 ) -> Options:  # fmt: skip
     if device is not None and not (isinstance(device, str) and re.fullmatch(r"cpu|cuda(:\d+)?", device)):
         raise ValueError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {shown(device)}")
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {shown(method)}")
+    if floats not in (None, *get_args(Floats)):
+        raise ValueError(f"floats must be 'decimal' or 'binary', not {shown(floats)}")
     return Options(
-        INTEGERS if modulus is None else Residues(whole_number("modulus", modulus, 2)),
+        ring_of(modulus),
         device,
         Method(str(method)),
         None if threads is None else whole_number("threads", threads, 1),
@@ -79,4 +86,5 @@ def checked(
         DEFAULT_MEMORY if memory is None else whole_number("memory", memory, 1),
         None if dtype is None else _checked_dtype(dtype),
         bool(resident),
+        cast(Floats | None, floats),
     )

@@ -12,10 +12,11 @@ import batchelim_ref as reference
 from batchelim_kernels.bounds import WORD_LIMIT
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import place, require_extra, require_room, shown
+from .._numbers.errors import place, require_extra, shown
 from .._numbers.rings import INTEGERS, Need, Residues, Ring
 from .entries import exact_number
 from .foreign import is_polynomial, library_of, modulus_of_entry
+from .options import Options
 from .resident import on_host
 from .stacks import Stack
 
@@ -24,10 +25,6 @@ Polynomial = Any  # python-flint has no types
 
 def flint() -> Any:
     return require_extra("flint", "poly")
-
-
-def _as_expression(value: Any) -> Any:
-    return value.as_expr() if type(value).__name__ in ("Poly", "PurePoly", "PolyElement") else value
 
 
 def _is_univariate(value: Any) -> bool:
@@ -106,56 +103,46 @@ class Polynomials(Ring):
 class GivenPolynomials(Polynomials):
     """The ring of a call's entries, which can take them in and answer in their type."""
 
-    def __init__(self, entries: Iterable[Any], modulus: int | None) -> None:
-        polynomials = list(filter(is_polynomial, entries))
-        self._example, self._library = polynomials[0], library_of(polynomials[0])
-        self._univariate = _is_univariate(self._example)
+    symbols: list[Any]
+    relation: Polynomial | None = None  # a minimal polynomial, if the last variable is an algebraic number
+    reciprocals = 0  # how many variables stand for the reciprocal of a polynomial
+
+    @staticmethod
+    def _base(polynomials: list[Any], options: Options) -> Ring:
+        first = polynomials[0]
+        if options.ring.extension:
+            raise TypeError("over an extension field, pass polynomials as coefficient arrays to batchelim.poly")
         for other in polynomials:
-            if (library_of(other), _is_univariate(other)) != (self._library, self._univariate):
-                raise TypeError(f"entries mix the types {type(self._example).__name__} and {type(other).__name__}")
-        moduli = set(filter(None, (*map(modulus_of_entry, polynomials), modulus)))
+            if (library_of(other), _is_univariate(other)) != (library_of(first), _is_univariate(first)):
+                raise TypeError(f"entries mix the types {type(first).__name__} and {type(other).__name__}")
+        moduli: set[Any] = set(filter(None, (*map(modulus_of_entry, polynomials), options.ring.modulus)))
         if len(moduli) > 1:
             raise ValueError(f"the entries and the call name different moduli: {shown(sorted(moduli))}")
-        self.symbols: list[Any] = ["x"]
-        if self._library == "sympy":
-            own = list(getattr(getattr(self._example, "ring", None), "symbols", getattr(self._example, "gens", ())))
-            free = set().union(*(_as_expression(x).free_symbols for x in polynomials))
-            self.symbols = own + sorted(free - set(own), key=str)
-        elif not self._univariate:
-            contexts = list(dict.fromkeys(x.context().names() for x in polynomials))
-            self.symbols = list(contexts[0]) if len(contexts) == 1 else sorted(set().union(*contexts))
-        super().__init__([f"x{k}" for k in range(len(self.symbols))], Residues(moduli.pop()) if moduli else INTEGERS)
-        self._generators = dict(zip(self.symbols, self.context.gens()))
+        return Residues(moduli.pop()) if moduli else INTEGERS
 
-    def _from_expression(self, x: Any) -> Polynomial:
-        if x in self._generators and x.is_Symbol:
-            return self._generators[x]
-        if x.is_Rational:
-            return self.constant(Fraction(x.p, x.q) if x.q > 1 else x.p)
-        if x.is_Add or x.is_Mul:
-            parts = map(self._from_expression, x.args)
-            return sum(parts, self.domain.zero) if x.is_Add else math.prod(parts, start=self.domain.one)
-        if x.is_Pow and x.exp.is_Integer and x.exp >= 0:
-            base, exponent = self._from_expression(x.base), int(x.exp)
-            terms = term_bound(base, exponent)
-            require_room(terms, "terms", terms * (16 + exponent * (len(base) > 1) // 8))
-            return base**exponent
-        raise ValueError(f"contains {shown(x)}, and so is no polynomial with rational coefficients")
+    def __init__(self, polynomials: list[Any], options: Options, variables: int) -> None:
+        super().__init__([f"x{k}" for k in range(variables)], self._base(polynomials, options))
+        self._example, self._floats = polynomials[0], options.floats
+
+    def _converted(self, value: Any) -> Polynomial:
+        raise NotImplementedError
+
+    def outward(self, x: Polynomial, denominator: Polynomial | None = None) -> Any:
+        raise NotImplementedError
+
+    def as_fraction(self, x: Polynomial) -> tuple[Polynomial, Polynomial]:
+        """A numerator and a denominator, in which no variable stands for a reciprocal."""
+        return x, self.domain.one
+
+    def rationalising(self, x: Polynomial) -> Polynomial:
+        """A factor that frees x of any algebraic number."""
+        return self.domain.one
 
     def inward(self, value: Any, name: str, index: tuple[int, ...]) -> Polynomial:
         if not is_polynomial(value):
-            value = exact_number(value, name, index)
+            value = exact_number(value, name, index, self._floats)
         try:
-            if isinstance(value, int | Fraction):
-                return self.constant(value)
-            if self._library == "sympy":
-                return self._from_expression(_as_expression(value))
-            if self._univariate:
-                return self.from_terms(((k,), fraction_of(c)) for k, c in enumerate(value.coeffs()))
-            names = value.context().names()
-            places = [names.index(symbol) if symbol in names else -1 for symbol in self.symbols or [""]]
-            keys = (tuple((*key, 0)[k] for k in places) for key in value.monoms())
-            return self.from_terms(zip(keys, map(fraction_of, value.coeffs())))
+            return self.constant(value) if isinstance(value, int | Fraction) else self._converted(value)
         except ValueError as error:
             raise type(error)(f"{place(name, index)} {error}") from None
 
@@ -163,23 +150,28 @@ class GivenPolynomials(Polynomials):
         values = (self.inward(x, name, index) for index, x in np.ndenumerate(on_host(stack.entries)))
         return Stack(objects(values, stack.array.shape), True, stack.vector)
 
-    def _to_sympy(self, terms: list[Any]) -> Any:
-        import sympy
 
-        symbols, example = self.symbols, self._example
-        if type(example).__name__ == "PolyElement" and len(symbols) == example.ring.ngens:
-            whole = all(type(value) is int for _, value in terms)
-            return (example.ring if whole else example.ring.clone(domain=sympy.QQ)).from_dict(dict(terms))
-        powers = ([s**e for s, e in zip(symbols, key) if e] for key, _ in terms)
-        expression = sympy.Add(*(sympy.Mul(sympy.Rational(c), *factors) for (_, c), factors in zip(terms, powers)))
-        if isinstance(example, sympy.Poly):
-            return sympy.Poly(expression, *symbols, **({"modulus": self.field} if self.field else {}))
-        return expression
+class FlintPolynomials(GivenPolynomials):
+    def __init__(self, polynomials: list[Any], options: Options, decides: bool = False) -> None:
+        self._base(polynomials, options)
+        self._univariate, self.symbols = _is_univariate(polynomials[0]), ["x"]
+        if not self._univariate:
+            contexts = list(dict.fromkeys(x.context().names() for x in polynomials))
+            self.symbols = list(contexts[0]) if len(contexts) == 1 else sorted(set().union(*contexts))
+        super().__init__(polynomials, options, len(self.symbols))
 
-    def outward(self, x: Polynomial) -> Any:
-        terms, example = self.terms(x), self._example
-        if self._library == "sympy":
-            return self._to_sympy(terms)
+    def _converted(self, value: Any) -> Polynomial:
+        if self._univariate:
+            return self.from_terms(((k,), fraction_of(c)) for k, c in enumerate(value.coeffs()))
+        names = value.context().names()
+        places = [names.index(symbol) if symbol in names else -1 for symbol in self.symbols or [""]]
+        keys = (tuple((*key, 0)[k] for k in places) for key in value.monoms())
+        return self.from_terms(zip(keys, map(fraction_of, value.coeffs())))
+
+    def outward(self, x: Polynomial, denominator: Polynomial | None = None) -> Any:
+        if denominator is not None and not denominator.is_constant():
+            raise TypeError("python-flint has no rational functions; use inv, or SymPy entries")
+        terms, example = self.terms(x if denominator is None else x / denominator), self._example
         rational = any(type(value) is not int for _, value in terms)
         values = {
             key: value if type(value) is int else flint().fmpq(value.numerator, value.denominator)
@@ -198,3 +190,17 @@ class GivenPolynomials(Polynomials):
             kind = flint().fmpq_mpoly_ctx if rational else type(context)
             context = kind.get(tuple(self.symbols), ordering=context.ordering(), **keywords)
         return context.from_dict(values)
+
+
+def cancelled(numerators: list[Polynomial], denominator: Polynomial, ring: Polynomials) -> list[Polynomial]:
+    """The numerators and then the denominator: monic modulo a prime, else all integral with no common factor."""
+    parts = [*numerators, denominator]
+    if isinstance(ring, GivenPolynomials) and ring.relation is not None:
+        parts = [x * ring.rationalising(denominator) % ring.relation for x in parts]
+    common = parts[-1]
+    for x in parts[:-1]:
+        common = common if common.is_constant() else common.gcd(x)
+    parts = [x / common for x in parts]
+    parts = [x / parts[-1].leading_coefficient() for x in parts]
+    scale = math.lcm(*(fraction_of(c).denominator for x in parts for c in x.coeffs()))
+    return [x * scale for x in parts]

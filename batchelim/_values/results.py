@@ -12,6 +12,7 @@ import numpy as np
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import place
+from .._numbers.fields import ExtensionField, Modulus, ring_of
 from .._numbers.integers import fractions, narrowed
 from .foreign import library_of
 
@@ -38,7 +39,7 @@ class Result:
         return tuple(field.name for field in dataclasses.fields(cls) if field.name != "modulus")  # type: ignore[arg-type]
 
     @classmethod
-    def _of(cls, parts: Iterable[Any], modulus: int | None, alone: bool) -> Self:
+    def _of(cls, parts: Iterable[Any], modulus: Modulus, alone: bool) -> Self:
         """From the first few parts. Those of a member `alone` lose their padding."""
         names, result = cls._part_names(), object.__new__(cls)
         fields = vars(result)  # a frozen class's own constructor takes longer than a small elimination
@@ -87,7 +88,7 @@ class Solution(Result):
     denominator: Array
     solvable: Array
     unique: Array
-    modulus: int | None = None
+    modulus: Modulus = None
 
     _scalar = "solvable"
     _counts = ("solvable", "unique")
@@ -200,7 +201,7 @@ class SolutionSet(Result):
     kernel: Array
     nullity: Array
     count: Array | None = None
-    modulus: int | None = None
+    modulus: Modulus = None
 
     _scalar = "solvable"
     _counts = ("solvable", "nullity")
@@ -210,11 +211,21 @@ class SolutionSet(Result):
         """Each solution of one member modulo T, once."""
         if self.modulus is None or np.ndim(self.solvable):
             raise ValueError("solutions() needs a modulus and one member; from a stack take result[i].solutions()")
-        return self._each_solution(self.modulus) if self.solvable else iter(())
+        if not self.solvable:
+            return iter(())
+        rows, x, ring = self.kernel.astype(object), self.particular.astype(object), ring_of(self.modulus)
+        if not isinstance(ring, ExtensionField):
+            return self._each_solution(rows, x, ring.characteristic)
+        # Over the prime field, the kernel is spanned by its rows times the powers of x.
+        degree, digits = ring.extension.degree, ring.digits(rows)
+        shifted = [ring.from_digits(np.pad(digits, [(0, 0), (0, 0), (k, 0)])) for k in range(degree)]
+        rows = ring.digits(np.concatenate(shifted)).reshape(-1, len(x) * degree).astype(object)
+        found = self._each_solution(rows, ring.digits(x).ravel().astype(object), ring.characteristic, True)
+        return (ring.from_digits(y.reshape(-1, degree)) for y in found)
 
-    def _each_solution(self, modulus: int) -> Iterator[Array]:
-        rows, x = self.kernel.astype(object), self.particular.astype(object)
-        orders, digits = [modulus // next(filter(None, row)) for row in rows], [0] * len(rows)
+    @staticmethod
+    def _each_solution(rows: Array, x: Array, modulus: int, is_basis: bool = False) -> Iterator[Array]:
+        orders, digits = [modulus // (1 if is_basis else next(filter(None, row))) for row in rows], [0] * len(rows)
         while True:
             yield narrowed(x % modulus)
             for k in reversed(range(len(rows))):  # an odometer, since an order can be too large for any list
@@ -237,3 +248,18 @@ class MinorBlock:
     rows: Array
     columns: Array
     start: int
+
+
+@dataclass(frozen=True, eq=False)
+class FoundMinor(Result):
+    """`rows` and `columns` are padded with -1 in a stack. Where none is `found`, `order` and `value` are 0."""
+
+    found: Array
+    order: Array
+    rows: Array
+    columns: Array
+    value: Array
+
+    _scalar = "found"
+    _counts = ("found", "order", "rows", "columns")
+    _padded: ClassVar = {"rows": "order", "columns": "order"}

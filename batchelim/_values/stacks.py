@@ -9,8 +9,10 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
+from .._numbers.floats import Floats, exact_floats
 from .._numbers.integers import as_integers, narrowed
 from .resident import Resident
+from .sparse import Sparse
 
 
 class Stack:
@@ -18,26 +20,33 @@ class Stack:
 
     `rational`: some entry is no plain int, but a Fraction once it is checked. `vector`: the user gave each as a 1-D
     column. `lengths`: entries are polynomials with these numbers of coefficients, which lie side by side in a row.
+    `floats`: the array holds floats, which stand for rationals in this way.
     """
 
-    __slots__ = ("array", "columns", "count", "leading", "lengths", "rational", "rows", "vector")
+    __slots__ = ("array", "columns", "count", "floats", "leading", "lengths", "rational", "rows", "vector")
 
     def __init__(
-        self, array: Array, rational: bool = False, vector: bool = False, lengths: tuple[int, ...] = ()
+        self,
+        array: Array,
+        rational: bool = False,
+        vector: bool = False,
+        lengths: tuple[int, ...] = (),
+        floats: Floats | None = None,
     ) -> None:
         self.array, self.rational, self.vector, self.lengths = array, rational, vector, lengths
-        shape = array.shape
+        shape, self.floats = array.shape, floats
         self.leading, self.rows, self.columns = shape[:-2], shape[-2], shape[-1]
         self.count = math.prod(self.leading)
 
     def like(self, array: Array) -> "Stack":
-        return Stack(array, self.rational, self.vector, self.lengths)
+        return Stack(array, self.rational, self.vector, self.lengths, self.floats)
 
     @property
     def entries(self) -> Array:
         """The array as the user shaped it."""
         columns = self.columns // math.prod(self.lengths)
-        return self.array.reshape(*self.leading, self.rows, *(columns,) * (not self.vector), *self.lengths)
+        array = np.asarray(self.array) if isinstance(self.array, Sparse) else self.array
+        return array.reshape(*self.leading, self.rows, *(columns,) * (not self.vector), *self.lengths)
 
     def broadcast(self, leading: tuple[int, ...]) -> "Stack":
         if leading == self.leading:
@@ -47,11 +56,8 @@ class Stack:
             return self.like(self.array.derived(lambda xp, x: xp.broadcast_to(x, shape)))
         return self.like(np.broadcast_to(self.array, shape))
 
-    def take(self, start: int, stop: int, shared: bool = False, device: str | None = None) -> Array:
-        """Members as (count, rows, columns): int64, objects, or as they are on a `device`.
-
-        With `shared`, one member stands for its repeats.
-        """
+    def raw(self, start: int, stop: int, shared: bool = False) -> Array:
+        """Members as (count, rows, columns). With `shared`, one member stands for its repeats."""
         array = self.array
         if isinstance(array, Resident):
             return array.members(start, stop)
@@ -65,9 +71,25 @@ class Stack:
             part = array.reshape(self.count, self.rows, self.columns)[start:stop]
         else:
             part = array[np.unravel_index(np.arange(start, stop), self.leading)]
+        return part
+
+    def take(
+        self,
+        start: int,
+        stop: int,
+        shared: bool = False,
+        device: str | None = None,
+        words: Callable[[Array], Array] = as_integers,
+    ) -> Array:
+        """`raw` members as objects, as they are on a `device`, or else as `words`."""
+        part = self.raw(start, stop, shared)
+        if isinstance(part, Resident):
+            return part
+        if self.floats:
+            return exact_floats(part, self.floats)
         if part.dtype == object:
             return part if self.rational else narrowed(part)
-        return cast(Array, Resident.of(part, device)) if device and part.size else as_integers(part)
+        return cast(Array, Resident.of(part, device)) if device and part.size else words(part)
 
 
 class Ragged:
@@ -96,8 +118,20 @@ Operand = Stack | Ragged
 
 
 def stacked(arrays: Sequence[Array]) -> Array:
+    members: Sequence[Any] = arrays
+    if Sparse in (kinds := set(map(type, members))):
+        if len(kinds) > 1:
+            return stacked(list(map(np.asarray, arrays)))
+        return cast(
+            Array, Sparse([x for part in members for x in part.members], (len(members), *members[0].shape[:-2]))
+        )
     if len(set(map(attrgetter("dtype"), arrays))) > 1:  # NumPy would mix int64 and uint64 into floats
-        arrays = [(x.astype(np.int64) if x.dtype.kind in "fb" else x).astype(object) for x in arrays]
+        arrays = [
+            np.fromiter(x.flat, object, x.size).reshape(x.shape)
+            if x.dtype.kind == "f"
+            else (x + 0 if x.dtype == bool else x).astype(object)
+            for x in arrays
+        ]
     first = arrays[0]
     return np.concatenate(arrays).reshape(len(arrays), *first.shape) if first.ndim else np.array(arrays, first.dtype)
 

@@ -41,6 +41,10 @@ class Choice(NamedTuple):
     def total(self) -> int:
         return math.comb(len(self.free), self.more)
 
+    @property
+    def order(self) -> int:
+        return len(self.required) + self.more
+
     def listed(self) -> Array:
         """(total, k) indices."""
         n, chosen, last = len(self.free), np.zeros((1, 0), np.int64), np.array([-1])

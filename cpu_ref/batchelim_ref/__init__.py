@@ -14,8 +14,11 @@ from .euclidean import (
     smith_form,
     triangularise,
 )
+from .extensions import extension_field
 from .family import METHODS, echelon_by
+from .forms import det_sign, pfaffian, signature
 from .minors import (
+    find_minor,
     maximal_minors_by_backup,
     maximal_minors_by_relations,
     maximal_minors_one_off_square,
@@ -24,6 +27,7 @@ from .minors import (
     minors_by_rows,
     vanishing_maximal_minors,
 )
+from .products import matmul, matrix_power
 from .sasaki_murao import Multilinear, truncated_product
 from .systems import adjugate, inv, nullspace, rref, solve
 
@@ -45,11 +49,16 @@ __all__ = [
     "congruences_by_smith",
     "det",
     "det_by_triangle",
+    "det_sign",
     "echelon",
     "echelon_by",
+    "extension_field",
+    "find_minor",
     "hermite_form",
     "inv",
     "inverse_by_triangle",
+    "matmul",
+    "matrix_power",
     "maximal_minors_by_backup",
     "maximal_minors_by_relations",
     "maximal_minors_one_off_square",
@@ -57,9 +66,11 @@ __all__ = [
     "minors_by_row_relations",
     "minors_by_rows",
     "nullspace",
+    "pfaffian",
     "prime_field",
     "rank",
     "rref",
+    "signature",
     "smith_form",
     "solve",
     "triangularise",

@@ -116,3 +116,15 @@ def minors_by_row_relations(
                 total = _alternating_sum([a[i][j] for i in s], others, domain)
                 known[s].append(domain.divide(total, domain.reduce(a[0][j])))
     return list(known.values())
+
+
+def find_minor(
+    a: Rows, wanted: Callable[[Element], bool], k: int | None = None, domain: Domain = INTEGERS
+) -> tuple[tuple[int, ...], tuple[int, ...], Element] | None:
+    """The rows, the columns and the value of the first minor that is `wanted`, by order and then by subsets."""
+    for order in range(1, min(len(a), width(a)) + 1) if k is None else [k]:
+        for rows in combinations(range(len(a)), order):
+            for columns in combinations(range(width(a)), order):
+                if wanted(value := det([[a[i][j] for j in columns] for i in rows], domain)):
+                    return rows, columns, value
+    return None

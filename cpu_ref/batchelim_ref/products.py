@@ -3,7 +3,8 @@
 import operator
 from collections.abc import Callable
 
-from .domains import Domain, Element, Matrix, Rows, transpose, width
+from .domains import INTEGERS, Domain, Element, Matrix, Rows, transpose, width
+from .systems import inv
 
 _STRASSEN_FROM = 16
 
@@ -29,3 +30,20 @@ def block_product(left: Rows, right: Rows, domain: Domain) -> Matrix:
     p1, p2, p3, p4, p5, p6, p7 = (block_product(x, y, domain) for x, y in factors)
     halves = (add(sub(add(p1, p4), p5), p7), add(p3, p5)), (add(p2, p4), add(add(sub(p1, p2), p3), p6))
     return domain.matrix([x + y for west, east in halves for x, y in zip(west, east)])
+
+
+def matmul(a: Rows, b: Rows, domain: Domain = INTEGERS) -> Matrix:
+    return block_product(domain.matrix(a), domain.matrix(b), domain)
+
+
+def matrix_power(a: Rows, exponent: int, domain: Domain = INTEGERS) -> Matrix:
+    """A negative exponent needs a field, and raises `ZeroDivisionError` for a singular matrix."""
+    if exponent < 0:
+        if not (inverse := inv(a, domain)):
+            raise ZeroDivisionError("the matrix is singular")
+        a = [[domain.divide(x, inverse[1]) for x in row] for row in inverse[0]]
+    power = domain.identity(len(a))
+    for bit in bin(abs(exponent))[2:]:
+        power = matmul(power, power, domain)
+        power = matmul(power, a, domain) if bit == "1" else power
+    return power

@@ -4,6 +4,8 @@ import math
 from functools import cache, lru_cache
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from .tasks import Arithmetic, Array
 
 Bits = TypeVar("Bits", float, Array)
@@ -21,6 +23,8 @@ SPLIT_BITS = 40  # an int64 is loaded as two floats, the lower of this many bits
 LONG_PIECE_BITS = 20  # three pieces of a long entry are two of Python's digits
 WORD_PIECE_BITS = 22  # three pieces are a word
 RESIDUE_DIGIT_BITS = 16  # long integers are reduced in digits of this length
+MOST_WORDS = 16  # of a prime whose products are unrolled; more would take too long to compile
+FRACTION_WORDS = 4  # of the integers in which fractions are found from their residues
 _BLOCK_TERMS = 7  # a 4 x 4 block's determinant adds six products, however small the matrix that was padded to it
 _UNREDUCED_TERMS = 6  # a start, a block's four columns and its pivot: what one sum can take of entries as loaded
 _WIDE_ROOM = 2 ** (51 + WIDE_GRID_BITS)  # a larger sum would change the exponent of the offset
@@ -60,6 +64,15 @@ def wide_moduli(terms: int) -> Span:
     return Span(2**63 // ROUNDING_LIMIT + 1, most) if lower <= FLOAT_LIMIT else NOTHING
 
 
+def piece_moduli(terms: int) -> Span:
+    """Sums of `terms` products of a half and a third of a word, and a start, must fit a word.
+
+    The quotient must err by under 1/8. It is below 2^45, so its six roundings take 1/16 at most; and it leaves out a
+    lowest digit below 2^33, which must take no more.
+    """
+    return Span(2**33 * 16, WORD_LIMIT - 1) if (terms + 1) << 32 + WORD_PIECE_BITS <= WORD_LIMIT else NOTHING
+
+
 def montgomery_limit() -> int:
     """Two products are added before a reduction, which takes less than p 2^32."""
     return (2**32 - 1) // 2
@@ -74,9 +87,28 @@ def moduli(arithmetic: Arithmetic, terms: int) -> Span:
         Arithmetic.SMALL: Span(2, small_limit(terms)),
         Arithmetic.WIDE: wide_moduli(terms),
         Arithmetic.MONTGOMERY: Span(3, montgomery_limit()),
+        Arithmetic.PIECES: piece_moduli(terms),
         Arithmetic.WORD: Span(2, WORD_LIMIT - 1),
-        Arithmetic.MULTIWORD: Span(WORD_LIMIT + 1, math.inf),
+        Arithmetic.MULTIWORD: Span(WORD_LIMIT + 1, WORD_LIMIT**MOST_WORDS - 1),
+        Arithmetic.BYTES: Span(4, 2**8),
+        Arithmetic.SHORTS: Span(4, 2**16),
+        Arithmetic.EXTENSION: Span(4, WORD_LIMIT),
     }.get(arithmetic, NOTHING)
+
+
+def longest_side(arithmetic: Arithmetic) -> float:
+    """A tile counts rows and columns in its own lanes."""
+    return {Arithmetic.BYTES: 2**8 - 1, Arithmetic.SHORTS: 2**16 - 1}.get(arithmetic, math.inf)
+
+
+def digit_sums_fit(p: int, degree: int) -> bool:
+    """Whether a coefficient of a product in an extension field, with all that reducing it adds, fits a word."""
+    return (2 * degree + 1) * p * p < WORD_LIMIT
+
+
+def fraction_bits() -> int:
+    """A product of primes up to this length fits `FRACTION_WORDS` with a sign, and its root fits two words."""
+    return min(64 * FRACTION_WORDS - 2, 2 * (2 * 64 - 2))
 
 
 def short_bits(arithmetic: Arithmetic, least: int, most: int) -> int:
@@ -182,6 +214,24 @@ def joined_residues_limit() -> int:
 def decimal_digits() -> int:
     """So many decimal digits always fit an int64."""
     return len(str(INT64_MAX)) - 1
+
+
+def decimal_places(bits: int) -> tuple[int, int]:
+    """Decimals of so many digits stay apart as floats of `bits` bits; and up to so many places, a quotient in float64
+    rounds as the decimal would. For narrower floats it is rounded twice, and must not land between two of them."""
+    normal = int(-math.log10(np.finfo(np.float16 if bits < 24 else np.float32).smallest_normal))
+    twice = int((52 - bits) / math.log2(5)) if bits < 53 else decimal_digits()
+    return int((bits - 1) * math.log10(2)), min(twice, normal)
+
+
+def sign_error(n: int) -> float:
+    """Times the growth and Hadamard's bound, this exceeds the error of a determinant from partial pivoting, while the
+    growth times it is below 1. Rows start with 1 for their largest entry.
+
+    An entry is off by n + 4 roundings of n terms (N. J. Higham, 2002, chapter 9), a row by sqrt(n) times that, and the
+    determinant by 2 n times as much. A factor 2 more covers underflow, and the rounding of the test itself.
+    """
+    return 4 * n**2.5 * (n + 4) / FLOAT_LIMIT
 
 
 def rounded_up(bits: Bits) -> Bits:

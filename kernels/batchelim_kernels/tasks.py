@@ -23,9 +23,27 @@ class Form(IntEnum):
     SMITH = 7
     HOWELL = 8
     CONGRUENCES = 9
+    PRODUCT = 10  # of a `rows` x `columns` and a `columns` x `extra` matrix
+    PFAFFIAN = 11
+    PRINCIPAL = 12  # the principal minors of order `extra`
 
 
-CHARPOLY, DET, RANK, ECHELON, REDUCED, SOLVED, MINORS, HERMITE, SMITH, HOWELL, CONGRUENCES = Form
+(
+    CHARPOLY,
+    DET,
+    RANK,
+    ECHELON,
+    REDUCED,
+    SOLVED,
+    MINORS,
+    HERMITE,
+    SMITH,
+    HOWELL,
+    CONGRUENCES,
+    PRODUCT,
+    PFAFFIAN,
+    PRINCIPAL,
+) = Form
 
 
 class Arithmetic(StrEnum):
@@ -38,8 +56,24 @@ class Arithmetic(StrEnum):
     SMALL = auto()  # residues in one float
     WIDE = auto()  # residues in one float, and their sums in two
     MONTGOMERY = auto()  # residues in 32 bits
+    PIECES = auto()  # residues in 64 bits, multiplied in vectors of 32
     WORD = auto()  # residues in 64 bits
     MULTIWORD = auto()
+    BYTES = auto()  # elements of a field of up to 2^8 elements and characteristic 2
+    SHORTS = auto()  # the same up to 2^16
+    EXTENSION = auto()  # elements of any field of up to 2^64
+
+
+class Extension(NamedTuple):
+    """The field of p^degree elements. An element, like the polynomial, has its coefficients for base-p digits."""
+
+    p: int
+    degree: int
+    polynomial: int
+
+    @property
+    def order(self) -> int:
+        return self.p**self.degree
 
 
 class Task(NamedTuple):
@@ -51,6 +85,9 @@ class Task(NamedTuple):
     extra: int = 0
     monic: bool = False  # `matrix` lacks the factor `minor` modulo a prime, and over Z any denominator may replace it
     whole: bool = False  # SMITH with its transforms, CONGRUENCES with the kernel
+    # Only the answer is wanted. Residues may stay uint8 or uint64; and of a monic task, `minor` modulo a prime, the
+    # rows in `trace`, and the order of the rows past the rank are free.
+    bare: bool = False
 
     @property
     def steps(self) -> int:
@@ -62,13 +99,13 @@ class Task(NamedTuple):
 
     @property
     def matrix_shape(self) -> tuple[int, int]:
-        if self.form < ECHELON:
+        if self.form < ECHELON or self.form == PFAFFIAN:
             return (1, self.columns + 1) if self.form == CHARPOLY else (0, 0)
         return self.rows, self.extra if self.form == SOLVED else self.width
 
     @property
     def trace_shape(self) -> tuple[int, int]:
-        return self.steps if self.form >= ECHELON else 0, 2
+        return self.steps if ECHELON <= self.form != PFAFFIAN else 0, 2
 
 
 class Eliminated(NamedTuple):
@@ -77,7 +114,7 @@ class Eliminated(NamedTuple):
     `minor` is the last fraction-free pivot. `trace[k] + k` holds the column of pivot k and the row that was exchanged
     with row k to get it, or past the rank (columns, k): a generic matrix has a trace of zeros. Rows of `matrix` past
     the rank hold what is left of b. A nonsingular square SOLVED may have zeros whatever its exchanges were; `minor` is
-    then its determinant.
+    then its determinant. A rank of -1 marks a member that the kernel gave up.
     """
 
     rank: Array
@@ -95,7 +132,7 @@ class Eliminated(NamedTuple):
             xp.zeros(leading, np.int32),
             xp.zeros(leading, dtype),
             xp.zeros(leading + task.trace_shape, np.int32),
-            xp.empty(leading + task.matrix_shape, dtype),
+            xp.zeros(leading + task.matrix_shape, dtype),
         )
 
     @classmethod

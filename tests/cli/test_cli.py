@@ -40,15 +40,17 @@ def test_solve(cli):
 
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_every_result_reads_back_alike_in_every_format(cli, tmp_path, name):
-    be.write(tmp_path / "a", mixed_stack(3, 3, bits=70, count=7))
+    a = mixed_stack(3 + (name == "pfaffian"), 3 + (name == "pfaffian"), bits=70, count=7)
+    be.write(tmp_path / "a", a + a.swapaxes(1, 2) * {"signature": 1, "pfaffian": -1}.get(name, 0))
+    flags = {"howell_form": "--modulus 60", "matmul": "a", "matrix_power": "-e 2", "find_minor": "--which negative"}
     found = []
     for out in "out.txt", "out.csv", "out.json.gz":
-        assert cli(name, "a", "-o", out, *["--modulus", "60"] * (name == "howell_form")) == (0, "", "")
-        key = {"solution_set": "kernel"}.get(name) if "json" in out else None
+        assert cli(name, "a", *flags.get(name, "").split(), "-o", out) == (0, "", "")
+        key = {"solution_set": "kernel", "find_minor": "value"}.get(name) if "json" in out else None
         members = be.read(tmp_path / out, key=key)
         found.append([x for member in members for x in np.ravel(member).tolist()])
     assert found[0] == found[1]
-    assert found[0] == found[2] or name == "solution_set"
+    assert found[0] == found[2] or name in ("solution_set", "find_minor")
     assert any(isinstance(x, Fraction) for x in found[0]) == (name in ("inv", "solve", "rref"))
 
 

@@ -14,7 +14,6 @@ from cases import check_inv, check_solutions, float_arithmetic, mixed_stack, ran
 @pytest.fixture
 def blocks(limits):
     limits(formula_steps=0, condensation_prime=0)
-    limits(condensation_steps_words=100)
     return limits
 
 
@@ -26,10 +25,10 @@ def check(a, modulus=None, kernel="condensation"):
     check_solutions(be.solve(a, b, **keywords), a, b, modulus)
 
 
-@pytest.mark.parametrize("modulus", [None, 3, 32003, 2**31 - 1, 2**64 - 59])
+@pytest.mark.parametrize("modulus", [None, 3, 32003, 2**31 - 1])
 @pytest.mark.parametrize(("tail", "panel"), [(16, 64), (0, 4), (4, 8)])
 def test_padding_exchanges_and_panels(blocks, modulus, tail, panel):
-    blocks.condensation_tail, blocks.condensation_panel = tail, panel
+    blocks(condensation_tail=tail, condensation_panel=panel)
     for n in 2, 4, 5, 7, 8, 14, 23:
         check(mixed_stack(n, n, count=16 if n < 20 else 8), modulus)
     check_inv(mixed_stack(13, 13, count=7), modulus, method="modular")

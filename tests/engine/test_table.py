@@ -28,6 +28,10 @@ def test_record(kernel):
     assert seen[kernel]
 
 
+def test_sparse_elimination_agrees_with_dense():
+    assert {soak.sparse_trial(seed) for seed in range(150)} == {"sparse operations"}
+
+
 @pytest.mark.parametrize(
     ("budget", "kernels"),
     [

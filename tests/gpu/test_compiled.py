@@ -148,3 +148,12 @@ def test_fetching_holds_no_pinned_memory(gpu, driver):
     resident, before = Resident(gpu.adopt(gpu.xp.zeros(2**20)), "cuda:0"), driver.calls["HostAlloc"]
     assert not resident.host().any()
     assert driver.calls["HostAlloc"] == before
+
+
+def test_products_and_searches():
+    a = mixed_stack(3, 3, 30, count=5)
+    for modulus in None, 7, 2**61 - 1:
+        oracles.matmul(a, modulus, device="cuda")
+    for modulus in 5, be.GF(2**8, 0x11B):
+        found, expected = (vars(be.find_minor(abs(a) % 5, "zero", modulus=modulus, device=x)) for x in ("cuda", "cpu"))
+        assert all(np.array_equal(found[name], expected[name]) for name in expected)

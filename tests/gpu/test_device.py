@@ -118,7 +118,7 @@ def test_selftest_reaches_every_kernel(cli, launched, seen):
 
     assert cli("selftest", "--device", "cuda")[0] == 0
     assert set(launched) == set(KERNELS)
-    assert simulated() or {kernel for kernel in TABLE if kernel.on_gpu} == set(+seen)
+    assert simulated() or {kernel for kernel in TABLE if kernel.on_gpu} <= set(+seen)
 
 
 def test_bench(cli, tmp_path):

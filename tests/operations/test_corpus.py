@@ -135,3 +135,8 @@ def test_pesplib(corpus):
     networks = [be.pesp.read(corpus / f"pesplib/{name}.txt") for name in ("R1L1", "BL1")]
     assert [(len(x.activities), len(x.events), x.period) for x in networks] == [(6385, 3664, 60), (7985, 2688, 60)]
     assert be.pesp.solve(networks[0], 3).status == "feasible"
+
+
+def test_knot_signatures(knots):
+    matrices, records = knots
+    assert be.signature([v + v.T for v in matrices]).tolist() == [record["signature"] for record in records]

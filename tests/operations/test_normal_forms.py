@@ -107,7 +107,7 @@ def test_column_style_empty_shapes_and_errors():
         assert be.howell_form(empty, 6).shape == (shape[0], max(shape[1:]), shape[2])
     assert be.smith_form([[[2]], [[2, 0], [0, 3]]])[1].diagonal.tolist() == [1, 6]
     with pytest.raises(ValueError, match=r"a\[0, 1\] is a fraction"):
-        be.smith_form([[1, Fraction(1, 2)]])
+        be.solution_set([[1, Fraction(1, 2)]], [1])
     with pytest.raises(ValueError, match="one right-hand side"):
         be.solution_set([[1]], [[1, 2]])
 

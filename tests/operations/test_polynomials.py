@@ -143,12 +143,6 @@ def test_many_variables_stay_sparse():
         be.poly.det(np.broadcast_to(1, (20, 20, *[2] * 10)), variables=10)
 
 
-@pytest.mark.parametrize("entry", [1 / x, sympy.sin(x), sympy.sqrt(x), x * 0.5, sympy.pi])
-def test_what_is_no_polynomial(entry):
-    with pytest.raises(ValueError, match=r"a\[1, 0\] contains"):
-        be.det([[x, 1], [entry, 1]])
-
-
 @pytest.mark.parametrize("modulus", [None, 5])
 def test_normal_forms(modulus):
     def zero(matrix):

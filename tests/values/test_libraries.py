@@ -48,9 +48,9 @@ def test_fields_set_the_modulus():
         with pytest.raises(ValueError, match="modulo 7"):
             be.det(given, modulus=5)
     assert be.solve(a, field([1, 1])).x.tolist() == [6, 1]
-    for given in galois.GF(4, compile="python-calculate")([[2]]), [[[1]], galois.GF(4)([[2]])]:
-        with pytest.raises(TypeError, match="extension field"):
-            be.det(given)
+    assert be.det(galois.GF(4, compile="python-calculate")([[2, 1], [1, 2]])) == 2
+    with pytest.raises(ValueError, match="the call's modulus is none"):
+        be.det([[[1]], galois.GF(4)([[2]])])
 
 
 @pytest.mark.parametrize(("module", "maker"), [("torch", "tensor"), ("jax.numpy", "array")])

@@ -10,7 +10,6 @@ from batchelim_kernels.tasks import Arithmetic, Array, Eliminated, Task
 from ..._numbers import crt
 from ..._numbers.integers import largest, remainders, words_modulo
 from ..._numbers.primes import inverse
-from ..._numbers.thresholds import cutoffs
 from ..._runtime.blas import blas_threads
 from ..._runtime.run import Run
 from ..._values.options import Method
@@ -39,8 +38,6 @@ class Dichotomy(ImageKernel):
 
     def pays(self, route: Route) -> bool:
         prime = route.moduli[0]
-        if self.arithmetic is Arithmetic.MULTIWORD:
-            return prime.bit_length() <= cutoffs().multiword_bits
         return prime >= WORD_LIMIT or route.request.method is self.method or wants_blas(route)
 
     def start_seconds(self, route: Route) -> float:
@@ -62,10 +59,7 @@ class Dichotomy(ImageKernel):
             columns = _side_by_side(task, words_modulo(a, p), words_modulo(b, p), 1, np.uint64)
             return dichotomy_steps.WordSteps(np, p, cpu.integers.elementwise), columns
         columns = _side_by_side(task, remainders(a, p), remainders(b, p), 1, object)
-        if self.arithmetic is Arithmetic.OBJECTS:
-            return dichotomy_steps.ObjectSteps(p, inverse), columns
-        multiword = cpu.elimination.multiword.MultiwordSteps(p, inverse)
-        return multiword, multiword.admit(columns)
+        return dichotomy_steps.ObjectSteps(p, inverse), columns
 
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
         with blas_threads(run.threads):

@@ -30,6 +30,7 @@ class Expansion(ImageKernel):
 
     def seconds(self, route: Route) -> float:
         each = self._TERM_SECONDS.get(self.arithmetic, 5e-11) * 10 * self.speed
+        each *= max(1, 16 / max(1, route.pairs)) if self.arithmetic in (Arithmetic.BYTES, Arithmetic.SHORTS) else 1
         return expansion_terms(route.task.rows, route.task.columns) * each * (len(route.moduli) or 0.5)
 
     def expanded(self, route: Route, a: Array, scales: Array, run: Run) -> Array:

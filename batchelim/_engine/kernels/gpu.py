@@ -11,7 +11,7 @@ from batchelim_kernels.bounds import WORD_LIMIT, Span
 from batchelim_kernels.tasks import CHARPOLY, Arithmetic, Array, DeviceArray, Eliminated, Task
 
 from ..._numbers import crt
-from ..._numbers.integers import balanced, narrowed, unsigned
+from ..._numbers.integers import balanced, narrowed
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.run import Run
 from ..._runtime.stopwatch import STOPWATCH
@@ -21,7 +21,7 @@ from ..._values.resident import Resident
 from ..kernel import ANY_SIZE, Request, Route
 from .expansions import Expansion
 from .gcd_steps import WordHowell, workspace
-from .images import ImageKernel
+from .images import ImageKernel, as_words
 
 if TYPE_CHECKING:
     from batchelim_kernels.cuda.registers import Field
@@ -49,6 +49,8 @@ def _as_it_lies(gpu: "Device", values: Array, route: Route) -> DeviceArray:
     """(moduli or 1, members, rows, columns). Only Python ints have to be reduced first."""
     if isinstance(values, Resident):
         return values.array[None]
+    if route.request.extension:
+        return gpu.upload(as_words(values, route))
     if values.dtype != object or not values.size:
         return gpu.upload(narrowed(values))[None]
     if route.kernel.arithmetic is not Arithmetic.MONTGOMERY:
@@ -124,7 +126,9 @@ class _OnDevice(ImageKernel):
 
 
 def _field(route: Route) -> "Field":
-    return cuda.registers.field_for(route.kernel.arithmetic, route.moduli, route.size.bits <= bounds.half_word_bits())
+    return cuda.registers.field_for(
+        route.kernel.arithmetic, route.moduli, route.size.bits <= bounds.half_word_bits(), route.request.extension
+    )
 
 
 def _in_registers(arithmetic: Arithmetic, span: Span) -> Span:
@@ -153,7 +157,7 @@ class Registers(_OnDevice):
         device, long = run.options.device or "cuda", max(route.moduli, default=0) > 2**63
         if not run.options.resident:
             parts = [part[0] for part in round_trip(route, a, b, run, partial(self._launch, run=run, finished=True))]
-            return [unsigned(part) if long and part.dtype != bool else part for part in parts]
+            return [part.view(np.uint64) if long and part.dtype != bool else part for part in parts]
         with (gpu := open_device(device)).stream():
             found = self._launch(gpu, route, a, b, run, finished=True)
             gpu.wait()

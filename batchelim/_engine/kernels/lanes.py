@@ -8,13 +8,13 @@ from batchelim_kernels import bounds, cpu
 from batchelim_kernels.bounds import Span
 from batchelim_kernels.tasks import CHARPOLY, DET, RANK, SOLVED, Arithmetic, Array, Eliminated, Task
 
-from ..._numbers.integers import pick, remainders
+from ..._numbers.integers import pick
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.run import Run
 from ..._values.options import Method
-from ..kernel import Request, Route
+from ..kernel import ANY_SIZE, SAMPLE, Request, Route, mostly
 from ..planner import choose
-from .images import ImageKernel, as_words, tables
+from .images import ImageKernel, as_words, instead, tables
 
 
 def _few(route: Route) -> bool:
@@ -38,14 +38,28 @@ def _wants_strips(route: Route) -> bool:
 class Bareiss(ImageKernel):
     name, method, speed, together = "bareiss", Method.BAREISS, 0.6, 8
 
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        """Checked, it is tried without a bound, since Hadamard's is far too high for singular and sparse members."""
+        super().__init__(arithmetic)
+        self.gives_up = arithmetic is Arithmetic.CHECKED
+        self.speed = 0.55 if self.gives_up else self.speed
+
     def takes(self, request: Request) -> bool:
         return request.size.largest is not None and not request.images
 
     def exact_bits(self, task: Task) -> float:
-        return bounds.bareiss_bits()
+        return math.inf if self.gives_up else bounds.bareiss_bits()
+
+    def run(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated | None:
+        if self.gives_up and len(a) > 4 * SAMPLE and mostly(self.images(route, a[:SAMPLE], b[:SAMPLE], run).rank < 0):
+            return None
+        return super().run(route, a, b, run)
 
     def pays(self, route: Route) -> bool:
         task = route.task
+        if self.gives_up:
+            likely = route.size.bits <= bounds.bareiss_bits() + 3 * task.steps and not route.size.proved
+            return likely and task.steps <= cutoffs().bareiss_steps[0] and route.request.method is Method.AUTO
         primes = math.ceil(bounds.crt_bits(route.size.bits) / math.log2(bounds.small_limit(task.steps + 2)))
         most = cutoffs().bareiss_steps[0 if task.form == RANK else min(primes, 3) - 1]
         return task.steps <= most or route.request.method is self.method
@@ -54,25 +68,36 @@ class Bareiss(ImageKernel):
         return cpu.elimination.bareiss.eliminate(route.task, a[None], b[None])
 
 
-class Bits(ImageKernel):
-    name, speed, together = "bits", 0.1, 8
-
-    def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
-        return cpu.elimination.bits.eliminate(
-            route.task, *(remainders(x, 2) if x.dtype == object else x for x in (a, b))
-        )
-
-
 class Lanes(ImageKernel):
     name, together = "lanes", 8
 
     def pays(self, route: Route) -> bool:
-        return not wants_blas(route)
+        return self.arithmetic not in (
+            Arithmetic.SMALL,
+            Arithmetic.WIDE,
+            Arithmetic.PIECES,
+            Arithmetic.WORD,
+        ) or not wants_blas(route)
+
+    def start_seconds(self, route: Route) -> float:
+        """Each step inverts by a power."""
+        long = self.arithmetic is Arithmetic.MULTIWORD
+        return super().start_seconds(route) + long * route.task.steps * max(route.moduli).bit_length() ** 3 * 1e-12
 
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
         limits, words = cutoffs(), (as_words(a, route), as_words(b, route))
         panel = limits.panel if self.arithmetic is Arithmetic.SMALL else limits.panel_words
-        return cpu.elimination.lanes.eliminate(route.task, tables(route), *words, limits.tile_bytes, panel)
+        # Where an inversion is dear, sharing it matters more than the cache.
+        room = (
+            min(32 * limits.tile_bytes, run.memory // 4)
+            if self.arithmetic is Arithmetic.MULTIWORD
+            else limits.tile_bytes
+        )
+        found = cpu.elimination.lanes.eliminate(route.task, moduli := tables(route), *words, room, panel)
+        if self.arithmetic is not Arithmetic.MULTIWORD:
+            return found
+        minor, matrix = (cpu.integers.pyints.from_limbs(x["limbs"]) for x in (found.minor, found.matrix))
+        return instead(route, a, b, run) if moduli.table[0, -1] else found._replace(minor=minor, matrix=matrix)
 
 
 class Hessenberg(ImageKernel):
@@ -98,9 +123,12 @@ class _Nonsingular(ImageKernel):
 
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
         request = route.request._replace(moduli=route.moduli, images=True)
+        if route.task.form == SOLVED and len(a) > 16 * SAMPLE:  # singular members would be eliminated twice
+            trial = self._solved(route, as_words(a[:SAMPLE], route), as_words(b[:SAMPLE], route))
+            if trial and mostly(trial[0] == 0):
+                return instead(route._replace(request=request._replace(singular=self.steps is ANY_SIZE)), a, b, run)
         if not (solved := self._solved(route, as_words(a, route), as_words(b, route))):
-            other = choose(request.without(self))
-            return other.kernel.images(other, a, b, run)
+            return instead(route, a, b, run)
         found = Eliminated.generic(route.task, *solved)
         if route.task.form == DET or found.minor.all():
             return found
@@ -119,9 +147,7 @@ class Condensation(_Nonsingular):
 
     def pays(self, route: Route) -> bool:
         task, limits = route.task, cutoffs()
-        if _wants_strips(route) or (
-            self.arithmetic is Arithmetic.WORD and task.steps > limits.condensation_steps_words
-        ):
+        if _wants_strips(route):
             return False
         return task.form == DET or (route.limit or route.moduli[0]) >= limits.condensation_prime
 

@@ -11,7 +11,7 @@ import batchelim_ref as reference
 from batchelim_kernels import bounds, cpu, long_bareiss
 from batchelim_kernels.bounds import INT64_MAX, Span
 from batchelim_kernels.laplace import Term, expansion
-from batchelim_kernels.tasks import CHARPOLY, DET, REDUCED, Array, Eliminated, Task
+from batchelim_kernels.tasks import CHARPOLY, DET, PFAFFIAN, REDUCED, Array, Eliminated, Extension, Task
 
 from ..._numbers import gmp
 from ..._numbers.integers import from_lists, narrowed, remainders
@@ -61,25 +61,35 @@ class _OnObjects(Kernel):
 class Reference(_OnObjects):
     """For calls too small to compile for, and empty ones."""
 
-    name, forms = "python", ELIMINATIONS | {CHARPOLY}
+    name, forms = "python", ELIMINATIONS | {CHARPOLY, PFAFFIAN}
+
+    def takes_field(self, extension: Extension | None) -> bool:
+        return True
 
     def seconds(self, route: Route) -> float:
-        bits = max([route.size.bits / 2, *map(int.bit_length, route.moduli)])
-        return 1e-5 + terms(route.task) * (3e-7 + 8e-9 * (bits / 64) ** 2)
+        bits, extension = max([route.size.bits / 2, *map(int.bit_length, route.moduli)]), route.request.extension
+        each = 1e-5 + 3e-7 * extension.degree**2 if extension else 3e-7 + 8e-9 * (bits / 64) ** 2
+        return 1e-5 + (terms(route.task) + bool(extension) * route.task.steps * bits) * each
 
     def _member(self, route: Route, rows: list[list[int]], run: Run) -> _Outcome:
         task, domain = route.task, reference.prime_field(*route.moduli) if route.moduli else reference.INTEGERS
-        if task.form == CHARPOLY:
-            return 0, [], [], [reference.charpoly(rows, domain)]
-        if route.moduli:
+        if route.request.extension:
+            domain = reference.extension_field(*route.request.extension)
+        elif route.moduli:
             domain = dataclasses.replace(domain, divide=_divider(*route.moduli))
+        if task.form == PFAFFIAN:
+            return reference.pfaffian(rows, domain), [], [], []
+        if task.form == CHARPOLY:
+            return 0, [], [], [reference.charpoly(domain.matrix(rows), domain)]
         form = reference.echelon(rows, domain, task.form >= REDUCED, task.columns)
         minor, matrix = form.minor, form.matrix
         if route.moduli:
-            scale = domain.divide(1, minor)  # also where it is not needed, to show that the last pivot is a unit
+            scale = domain.divide(
+                domain.one, minor
+            )  # also where it is not needed, to show that the last pivot is a unit
             matrix = [[domain.reduce(x * scale) for x in row] for row in matrix] if task.monic else matrix
         if task.form == DET:
-            minor = domain.reduce(minor * form.sign) if form.rank == task.rows else 0
+            minor = domain.reduce(minor if form.sign > 0 else -minor) if form.rank == task.rows else 0
         return minor, form.pivots, form.exchanges, matrix
 
 

@@ -11,7 +11,7 @@ from ..._engine.eliminate import eliminate
 from ..._engine.kernel import UNKNOWN, Size
 from ..._engine.planner import choose
 from ..._engine.table import request_for
-from ..._numbers.integers import EVERY, Members, largest, narrowed, pick, remainders
+from ..._numbers.integers import EVERY, Members, fractions, largest, narrowed, on_one_scale, pick, remainders
 from ..._numbers.primes import distinct_factors
 from ..._numbers.rings import Residues, Ring
 from ..._runtime.collect import gather
@@ -46,12 +46,13 @@ class HermiteJob(_RingJob):
         self._axes = (0, 2, 1) if by_columns else (0, 1, 2)
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        a = chunks[0].transpose(self._axes)
-        if not self.task.whole:
-            h, rank = hermite(a, run)
-            return h.transpose(self._axes), rank
-        h, *transforms = hermite_with_transforms(a, run)
-        rank = (h != 0).any(axis=2).sum(axis=1)
+        a, *scales = on_one_scale(*chunks) if len(chunks) > 1 else chunks
+        if self.task.whole:
+            h, *transforms = hermite_with_transforms(a.transpose(self._axes), run)
+            rank = (h != 0).any(axis=2).sum(axis=1)
+        else:
+            (h, rank), transforms = hermite(a.transpose(self._axes), run), []
+        h = fractions(h, scales[0][:, None, None]) if scales else h
         return h.transpose(self._axes), rank, *(part.transpose(self._axes) for part in transforms)
 
 
@@ -62,7 +63,9 @@ class SmithJob(_RingJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         if run.ring.finite:
             return congruences.smith_forms(chunks[0], [run.ring.characteristic], self.task.whole, run)
-        return smith_with_transforms(chunks[0], run) if self.task.whole else [smith(chunks[0], run)]
+        a, *scales = on_one_scale(*chunks) if len(chunks) > 1 else chunks
+        diagonal, *transforms = smith_with_transforms(a, run) if self.task.whole else [smith(a, run)]
+        return fractions(diagonal, scales[0][:, None]) if scales else diagonal, *transforms
 
 
 class HowellJob(_RingJob):

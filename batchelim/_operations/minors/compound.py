@@ -1,5 +1,6 @@
 """Compound matrices: every choice of rows is a member whose maximal minors are wanted."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from ..._runtime.jobs import Estimate, Job
 from ..._runtime.run import Run
 from ..._values.options import Method
 from ..._values.resident import Resident
-from ..._values.stacks import Stack, require_square
+from ..._values.stacks import Stack
 from ..._values.subsets import Choice
 from . import maximal
 
@@ -34,10 +35,6 @@ def choices(a: Stack, k: object, with_rows: Indices, with_columns: Indices) -> t
     return Choice.of(a.rows, k, with_rows, "with_rows"), Choice.of(a.columns, k, with_columns, "with_columns")
 
 
-def _order(choice: Choice) -> int:
-    return len(choice.required) + choice.more
-
-
 def blocks(rows: Choice, columns: Choice, limit: int) -> Iterator[tuple[Choice, Choice]]:
     """Blocks of at most `limit` minors, in the order of the flattened compound matrix."""
     for some_rows in rows.split(max(1, limit // columns.total)):
@@ -45,7 +42,7 @@ def blocks(rows: Choice, columns: Choice, limit: int) -> Iterator[tuple[Choice, 
             yield some_rows, some_columns
 
 
-def _determinants(a: Array, rows: Array, columns: Array, run: Run) -> Array:
+def of_subsets(a: Array, rows: Array, columns: Array, run: Run) -> Array:
     """(members, pairs), a determinant for each pair of subsets."""
     k = rows.shape[1]
     step = max(1, min(run.memory // 4, cutoffs().chunk_bytes) // (8 * max(1, len(a) * k * k)))
@@ -69,7 +66,7 @@ def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
     """(members, row subsets, column subsets)."""
     shape = len(a), rows.total, columns.total
     if not _shares_work(rows, columns, run) or not len(a):
-        return _determinants(a, *_all_pairs(rows, columns), run).reshape(shape)
+        return of_subsets(a, *_all_pairs(rows, columns), run).reshape(shape)
     if rows.total > columns.total:
         return _block(a.swapaxes(1, 2), columns, rows, run).swapaxes(1, 2)
     if (*columns.required, *columns.free) != tuple(range(a.shape[2])):
@@ -78,10 +75,10 @@ def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
         signs = np.concatenate([np.ones(len(columns.required), np.int64), 1 - 2 * (passing % 2)])
         a = a[:, :, [*columns.required, *columns.free]]
         if isinstance(a, Resident):  # its dtype may have no negatives, so the minors change sign instead
-            first = Choice.of(a.shape[2], _order(columns), range(len(columns.required)))
+            first = Choice.of(a.shape[2], columns.order, range(len(columns.required)))
             return run.ring.reduced(multiply(_block(a, rows, first, run), signs[first.listed()].prod(axis=1)))
         a = multiply(a, signs)
-    subsets, size = rows.listed(), 8 * len(a) * _order(rows) * a.shape[2]
+    subsets, size = rows.listed(), 8 * len(a) * rows.order * a.shape[2]
     step, parts = max(1, run.memory // 8 // size), []
     for start in range(0, len(subsets), step):
         picked = a[:, subsets[start : start + step]]
@@ -92,7 +89,7 @@ def _block(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
 
 def value_bytes(a: Array, k: int, ring: Ring) -> int:
     """Room for the longest minor of these members."""
-    bits = largest_minor_bits(a, k) if a.size and k and not ring.finite else ring.characteristic.bit_length()
+    bits = largest_minor_bits(a, k) if a.size and k and not ring.finite else max(ring.moduli, default=0).bit_length()
     return 8 if bits <= 63 else 40 + int(bits / 7.5)
 
 
@@ -101,7 +98,7 @@ class MinorsJob(Job):
 
     def __init__(self, a: Stack, rows: Choice, columns: Choice, flat: bool = False) -> None:
         self.operands, self.rows, self.columns, self.flat = (a,), rows, columns, flat
-        self.k, self.total = _order(rows), rows.total * columns.total
+        self.k, self.total = rows.order, rows.total * columns.total
         self.work = self.total * (self.k + 2) ** 3
         self._require_room(8)
 
@@ -151,6 +148,8 @@ class MinorsJob(Job):
         return _block(a, rows, columns, run)
 
     def _values(self, a: Array, run: Run) -> Array:
+        if self.k == 1 and isinstance(a, np.ndarray) and self.total == math.prod(a.shape[1:]):
+            return run.ring.reduced(a.copy())
         if self._few(a, run):
             picked = a.reshape(len(a), a.shape[1] * a.shape[2]).take(self._places, axis=1)
             return determinants(picked.reshape(len(a) * self.total, self.k, self.k), run)
@@ -175,22 +174,3 @@ class MinorsJob(Job):
         if scales:
             values = fractions(values, scales[0][:, self.rows.listed()].prod(axis=2)[:, :, None])
         return [values.reshape(len(a), self.total) if self.flat else values]
-
-
-class PrincipalJob(MinorsJob):
-    """Principal minors share too few smaller minors to expand, so each is a determinant."""
-
-    def __init__(self, a: Stack, k: object, with_rows: Indices, with_columns: Indices) -> None:
-        require_square(a, "principal_minors")
-        rows, columns = choices(a, k, with_rows, with_columns)
-        both = Choice.of(a.rows, _order(rows), {*rows.required, *columns.required}, "with_rows and with_columns")
-        super().__init__(a, both, Choice(tuple(range(_order(rows))), (), 0), flat=True)
-
-    def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
-        yield self._one_by_one(len(chunks[0]), run, 24 * self.total)
-
-    def _block(self, a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
-        return _determinants(a, *self._subsets(rows, columns), run)
-
-    def _subsets(self, rows: Choice, columns: Choice) -> tuple[Array, Array]:
-        return (subsets := rows.listed()), subsets

@@ -21,7 +21,7 @@ from ..._engine.kernels.images import as_words
 from ..._engine.planner import choose
 from ..._engine.table import request_for
 from ..._numbers import crt
-from ..._numbers.integers import EVERY, Members, balanced, unsigned
+from ..._numbers.integers import EVERY, Members, unsigned
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.collect import gather
 from ..._runtime.run import Run
@@ -63,9 +63,9 @@ def _step(route: Route, task: Task) -> Route:
     return choose(route.request._replace(task=task, moduli=route.moduli))
 
 
-def _signed(residues: Array, moduli: tuple[int, ...]) -> Array:
-    """int64 representatives that can be negated."""
-    return balanced(unsigned(residues), moduli[0]) if moduli[0] > 2**63 else residues.astype(np.int64)
+def _signed(residues: Array, moduli: tuple[int, ...], run: Run) -> Array:
+    """Representatives that can be negated."""
+    return run.ring.balanced(unsigned(residues)) if moduli[0] > 2**63 else residues.astype(np.int64)
 
 
 def _reduced(task: Task, shape: Shape, route: Route, a: Array, run: Run) -> tuple[Array, Array]:
@@ -73,17 +73,17 @@ def _reduced(task: Task, shape: Shape, route: Route, a: Array, run: Run) -> tupl
     (k, n, g), leading, step = shape, (len(route.moduli), len(a)), _step(route, task)
     found = step.kernel.images(step, a[:, :, : task.columns], a[:, :, task.columns :], run)
     found = Eliminated(*(part.reshape(math.prod(leading), *part.shape[2:]) for part in found))
-    matrix, odd, live = _signed(found.matrix, route.moduli), odd_exchanges(found), found.rank == task.steps
+    matrix, odd, live = _signed(found.matrix, route.moduli, run), odd_exchanges(found), found.rank == task.steps
     if task.form == SOLVED:
         smaller = matrix[:, g:]
     else:
-        smaller = np.zeros((len(live), n - k, n - g), np.int64)
+        smaller = np.zeros((len(live), n - k, n - g), matrix.dtype)
         odd += n * (n - 1) // 2 - pivots_of(found, run).sum(axis=1)
         if live.any():
             alive = Eliminated(*(part[live] for part in found._replace(matrix=matrix)))
             basis = kernel_basis(alive, n, np.ones(len(alive.rank), np.int64), 0, run)
             smaller[live] = basis[:, :, g:] * (-1) ** np.arange(g, n)
-    scales = _signed(found.minor, route.moduli) * live * (1 - 2 * (odd % 2))
+    scales = _signed(found.minor, route.moduli, run) * live * (1 - 2 * (odd % 2))
     return smaller.reshape(*leading, *smaller.shape[1:]), scales.reshape(leading)
 
 
@@ -95,6 +95,8 @@ def _images(shape: Shape, route: Route, a: Array, run: Run) -> Array:
     else:
         words, scales = _reduced(task, shape, route, a, run)
         route = _step(route, Task(MINORS, *words.shape[2:]))
+        if run.ring.extension:
+            words, scales = as_words(words[0], route), as_words(scales[0], route)
     values = cast(Expansion, route.kernel).expanded(route, words, scales, run)
     return values[:, :, ::-1] if task and task.form == REDUCED else values
 

@@ -13,6 +13,7 @@ from batchelim_kernels.tasks import Array
 from ..._engine.groups import largest_minor_bits
 from ..._engine.products import matmul
 from ..._numbers import crt
+from ..._numbers.fields import ExtensionField
 from ..._numbers.integers import balanced_digits, from_digits, largest, narrowed, unsigned, words_modulo
 from ..._numbers.primes import primes_for
 from ..._numbers.rings import INTEGERS, Residues
@@ -136,6 +137,8 @@ def minors_of(c: Array, order: int, function: OnIntegers, run: Run) -> Array:
     """
     if not c.size:
         return function(np.zeros(c.shape[:3], np.int64), run)[(..., *[None] * (c.ndim - 3))]
+    if isinstance(ring := run.ring, ExtensionField):  # the field's generator is one more variable
+        return ring.from_digits(minors_of(ring.digits(c), order, function, run.over(Residues(ring.characteristic))))
     degrees, c = degree_bounds(c, order), run.ring.balanced(c)
     primes, bits = primes_of(c, order, max(degrees), run)
     if prefers_substitution(c, order, degrees, len(primes), run):

@@ -11,14 +11,16 @@ from ..._engine.eliminate import determinants
 from ..._engine.products import matmul
 from ..._numbers.errors import require_room
 from ..._numbers.integers import EVERY, Members, fractions, narrowed
-from ..._numbers.rings import Ring
+from ..._numbers.rings import INTEGERS, Ring
 from ..._runtime.collect import gather
 from ..._runtime.jobs import Estimate, Job
 from ..._runtime.run import Run
 from ..._values.options import Method
+from ..._values.polynomials import Polynomials, cancelled, objects
 from ..._values.stacks import Stack, broadcast_system, require_square
 from ..minors.compound import Indices, MinorsJob, choices
 from ..systems import adjugates
+from . import sparse
 from .dense import degree_bounds, minors_of, prefers_substitution, primes_of
 from .profile import pivot_columns
 
@@ -133,7 +135,10 @@ def _cramer(system: Array, run: Run) -> Array:
 class SolveJob(_PolynomialJob):
     """Cramer's rule on the first independent rows and columns."""
 
-    def __init__(self, ring: Ring, a: Stack, b: Stack) -> None:
+    def __init__(self, ring: Ring, a: Stack, b: Stack, cancel: bool = False) -> None:
+        if cancel and ring.extension:
+            raise ValueError("cancel=True works over Q and modulo a prime, not in an extension field")
+        self._cancel = cancel
         leading = broadcast_system(_matrices(a), _matrices(b))[0].leading
         n, extra = _matrices(a).columns, _matrices(b).columns
         super().__init__(min(a.rows, n), (n + 1) * extra, a.broadcast(leading), b.broadcast(leading))
@@ -162,5 +167,11 @@ class SolveJob(_PolynomialJob):
             placed[np.arange(len(members))[:, None], columns[:, : r + 1]] = values
             pieces.append((members, [placed]))
         (whole,) = gather(count, pieces)
+        if self._cancel:
+            ring = Polynomials([f"x{k}" for k in range(len(self._lengths))], run.ring if run.ring.finite else INTEGERS)
+            parts = sparse.from_dense(whole, ring)
+            for k in np.flatnonzero(solvable):
+                parts[k] = objects(cancelled(list(parts[k].flat), parts[k, n, 0], ring)[:-1], parts[k].shape)
+            whole = sparse.to_dense(parts, self._lengths, ring)
         numerator = whole[:, :n, 0] if self.operands[1].vector else whole[:, :n, :extra]
         return narrowed(numerator), narrowed(whole[:, n, 0]), solvable, solvable & (rank == n)

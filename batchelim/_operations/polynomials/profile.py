@@ -4,7 +4,6 @@ An image's pivots are never earlier than the true ones, and equal them wherever 
 polynomial of bounded degree and size cannot vanish in all the images taken here, so the earliest pivots are proved.
 """
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -15,12 +14,12 @@ from batchelim_kernels.tasks import SOLVED, Array, Task
 from ..._engine.eliminate import eliminate
 from ..._engine.groups import no_columns
 from ..._engine.products import matmul
-from ..._numbers.integers import balanced
-from ..._numbers.primes import primes_for
+from ..._numbers.fields import ExtensionField
 from ..._numbers.rings import Residues
 from ..._runtime.run import Run
 from ..elimination import pivots_of, ranks
 from .dense import coefficient_bits, degree_bounds, evaluated, prime_limit, primes_above
+from .points import field_for_points, monomial_values
 
 
 def _pivots(a: Array, run: Run) -> Array:
@@ -97,15 +96,17 @@ def pivot_columns(c: Array, run: Run, rank_only: bool = False) -> Array:
     count, m, n = c.shape[:3]
     if not c.size:
         return np.full((count, min(m, n)), n)
-    c, p = run.ring.balanced(c), run.ring.characteristic or primes_for(0, prime_limit(c, run))[0]
-    # One point settles most members.
-    weights = [
-        math.prod(pow(7919 + 104 * v, k, p) for v, k in enumerate(index)) % p for index in np.ndindex(c.shape[3:])
-    ]
-    values = matmul(
-        c.reshape(1, count * m * n, -1), balanced(np.array(weights, object), p)[None, :, None], run.over(Residues(p))
-    )
-    best = _pivots(values.reshape(count, m, n), run.over(Residues(p)))
+    if isinstance(ring := run.ring, ExtensionField):  # an element becomes the block that multiplies by it
+        k, digits = ring.extension.degree, ring.digits(c)
+        multiples = [ring.digits(ring.from_digits(np.insert(digits, [0] * j, 0, axis=-1))) for j in range(k)]
+        blocks = np.moveaxis(np.stack(multiples, axis=3), -1, 2).reshape(count, m * k, n * k, *c.shape[3:])
+        return pivot_columns(blocks, run.over(Residues(ring.characteristic)), rank_only)[:, ::k] // k
+    c, field = run.ring.balanced(c), run.over(field_for_points(run.ring))
+    used = np.flatnonzero(c.reshape(count * m * n, -1).any(axis=0))
+    weights = monomial_values(np.transpose(np.unravel_index(used, c.shape[3:])), field.ring)
+    field = field._replace(options=field.options._replace(device=None)) if field.ring.extension else field
+    values = matmul(c.reshape(1, count * m * n, -1)[:, :, used], weights[None, :, None], field)
+    best = _pivots(values.reshape(count, m, n), field)
     doubtful = np.flatnonzero(best[:, -1] == n if rank_only else best[:, -1] != min(m, n) - 1)
     for candidates in _images(c[doubtful], run) if len(doubtful) else ():
         best[doubtful] = _earliest(np.concatenate([best[doubtful][None], candidates]))

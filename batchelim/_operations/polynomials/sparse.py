@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
 import batchelim_ref as reference
+from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import Array
 
 from ..._numbers.errors import require_room
+from ..._numbers.fields import ExtensionField
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.run import Run
-from ..._values.polynomials import Polynomial, Polynomials, fraction_of, objects
+from ..._values.polynomials import GivenPolynomials, Polynomial, Polynomials, fraction_of, objects
 from ..elimination import ranks
+from .points import field_for_points, monomial_values
 
 Rows = list[list[Polynomial]]
 
@@ -114,22 +117,31 @@ def adjugate(rows: Rows, ring: Polynomials, run: Run) -> list[Polynomial]:
     return [-cofactors[j * n + i] if (i + j) % 2 else cofactors[j * n + i] for i in range(n) for j in range(n)]
 
 
-def rank(rows: Rows, ring: Polynomials) -> int:
-    """A point with full rank proves it; only the other matrices are eliminated."""
-    point = np.random.default_rng(0).integers(1, 1000, ring.variables).tolist()
-    if rows and rows[0] and max(x.total_degree() for row in rows for x in row) < 1000:
-        found = int(ranks(np.array([[[fraction_of(x(*point)) for x in row] for row in rows]], object), ring.base)[0])
-        if found == min(len(rows), len(rows[0])):
-            return found
-    return reference.rank(rows, ring.domain)
+def is_of_full_rank(rows: Rows, ring: GivenPolynomials) -> bool:
+    """True if one point shows it."""
+    if not (rows and rows[0]) or ring.relation is not None:
+        return False
+    places, monomials, entries = [], dict[tuple[int, ...], int](), []
+    field = field_for_points(ring.base)
+    p, shape = field.characteristic, (len(rows), len(rows[0]))
+    for k, x in enumerate(chain.from_iterable(rows)):
+        for key, value in zip(x.monoms(), map(fraction_of, x.coeffs())):
+            if value.denominator % p == 0:
+                return False
+            places.append((k, monomials.setdefault(key, len(monomials))))
+            entries.append(value % p if type(value) is int else value.numerator * pow(value.denominator, -1, p) % p)
+    if not monomials:
+        return False
+    weights = monomial_values(np.array([list(map(int, key)) for key in monomials], object), field)
+    (where, which), digits = (
+        np.array(places).T,
+        field.digits(weights) if isinstance(field, ExtensionField) else weights[:, None],
+    )
+    sums = np.zeros((math.prod(shape), digits.shape[1]), np.int64 if len(entries) * p * p <= INT64_MAX else object)
+    np.add.at(sums, where, np.array(entries, sums.dtype)[:, None] * digits[which])
+    values = field.from_digits(sums) if isinstance(field, ExtensionField) else field.reduced(sums)
+    return bool(ranks(values.reshape(1, *shape), field)[0] == min(shape))
 
 
-def cancelled(numerators: list[Polynomial], denominator: Polynomial, ring: Polynomials) -> list[Polynomial]:
-    """The numerators and then the denominator: monic modulo a prime, else all integral with no common factor."""
-    common = denominator
-    for x in numerators:
-        common = common if common.is_constant() else common.gcd(x)
-    parts = [x / common for x in [*numerators, denominator]]
-    parts = [x / parts[-1].leading_coefficient() for x in parts]
-    scale = math.lcm(*(fraction_of(c).denominator for x in parts for c in x.coeffs()))
-    return [x * scale for x in parts]
+def rank(rows: Rows, ring: GivenPolynomials) -> int:
+    return min(len(rows), len(rows[0])) if is_of_full_rank(rows, ring) else reference.rank(rows, ring.domain)

@@ -16,17 +16,18 @@ from ..._runtime.run import Run
 from ..._values.devices import no_kernel
 from ..._values.entries import all_ints
 from ..._values.options import Method
-from ..._values.polynomials import GivenPolynomials, Polynomial, flint, fraction_of, objects
+from ..._values.polynomials import GivenPolynomials, Polynomial, cancelled, flint, fraction_of, objects
 from ..._values.stacks import Stack, broadcast_system, require_square
 from ..minors.compound import Indices, choices
 from ..named_methods import echelon_parts
 from . import jobs, sparse
 
 
-class _SymbolicJob(Job):
+class SymbolicJob(Job):
     """Chunks hold the ring's polynomials. Each operation has a sparse way, and some a dense one."""
 
     has_dense = True
+    decides = False  # what is 0, and so gets its rows times `scales` that clear their denominators
     in_one_piece = True  # python-flint holds the GIL; the dense way makes its own chunks and threads
 
     def __init__(self, ring: GivenPolynomials, *operands: Stack) -> None:
@@ -35,10 +36,21 @@ class _SymbolicJob(Job):
         self.order = min(self.rows, self.columns)
 
     def chunks(self, start: int, stop: int) -> Sequence[Array]:
-        return [stack.take(start, stop) for stack in self.operands]
+        chunks = [stack.take(start, stop) for stack in self.operands]
+        if not (self.decides and self.ring.reciprocals):
+            return chunks
+        whole, domain = np.concatenate(chunks, axis=2), self.ring.domain
+        self.scales = objects([domain.one] * math.prod(whole.shape[:2]), whole.shape[:2])
+        for index in np.ndindex(self.scales.shape):
+            parts, scale = list(map(self.ring.as_fraction, whole[index])), domain.one
+            for _, bottom in parts:
+                scale *= bottom / bottom.gcd(scale)
+            whole[index] = objects((domain.reduce(top * (scale / bottom)) for top, bottom in parts), (len(parts),))
+            self.scales[index] = domain.reduce(scale)
+        return np.split(whole, [self.columns][: len(chunks) - 1], axis=2)
 
     def prepare(self, run: Run) -> None:
-        if run.options.on_gpu and not self.has_dense:
+        if run.options.on_gpu and (not self.has_dense or self.ring.relation is not None):
             raise no_kernel("this form of polynomials")
 
     def is_dense(self, run: Run, *chunks: Array) -> bool:
@@ -46,7 +58,7 @@ class _SymbolicJob(Job):
         wanted = forced or (
             run.options.method is Method.AUTO and sparse.prefers_dense(list(chunks), self.order, self.ring)
         )
-        return self.has_dense and wanted
+        return self.has_dense and wanted and self.ring.relation is None
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         dense = self.is_dense(run, *chunks)
@@ -72,7 +84,7 @@ class _SymbolicJob(Job):
         return self.answer(values.flat, *values.shape)
 
 
-class SymbolicDet(_SymbolicJob):
+class SymbolicDet(SymbolicJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         require_square(self.operands[0], "det")
         if self.is_dense(run, *chunks):
@@ -80,7 +92,7 @@ class SymbolicDet(_SymbolicJob):
         return [self.answer((sparse.det(rows, self.ring, run) for rows in chunks[0].tolist()), len(chunks[0]))]
 
 
-class SymbolicAdjugate(_SymbolicJob):
+class SymbolicAdjugate(SymbolicJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         require_square(self.operands[0], "adjugate")
         if self.is_dense(run, *chunks):
@@ -92,16 +104,23 @@ class SymbolicAdjugate(_SymbolicJob):
         ]
 
 
-class SymbolicRank(_SymbolicJob):
-    counts = True
+class SymbolicRank(SymbolicJob):
+    counts = decides = True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
-        if self.is_dense(run, *chunks):
-            return self.densely(jobs.RankJob, run, *chunks)
-        return [np.array([sparse.rank(rows, self.ring) for rows in chunks[0].tolist()], np.int64)]
+        (a,), found = chunks, np.full(len(chunks[0]), self.order)
+        if len(a) < 16 or not self.is_dense(run, a):
+            a = a[doubtful := [k for k, rows in enumerate(a.tolist()) if not sparse.is_of_full_rank(rows, self.ring)]]
+        else:
+            doubtful = list(range(len(a)))
+        if doubtful and self.is_dense(run, a):
+            found[doubtful] = self.densely(jobs.RankJob, run, a)[0]
+        else:
+            found[doubtful] = [reference.rank(rows, self.ring.domain) for rows in a.tolist()]
+        return [found]
 
 
-class SymbolicMinors(_SymbolicJob):
+class SymbolicMinors(SymbolicJob):
     def __init__(
         self, k: int | None, with_rows: Indices, with_columns: Indices, ring: GivenPolynomials, a: Stack
     ) -> None:
@@ -123,7 +142,9 @@ class SymbolicMinors(_SymbolicJob):
         return [values.reshape(len(a), shape[1] * shape[2]) if self._flat else values]
 
 
-class SymbolicSolve(_SymbolicJob):
+class SymbolicSolve(SymbolicJob):
+    decides = True
+
     def __init__(self, ring: GivenPolynomials, a: Stack, b: Stack | None = None) -> None:
         if b is None:
             require_square(a, "inv")
@@ -145,29 +166,39 @@ class SymbolicSolve(_SymbolicJob):
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         found, (count, _, extra) = list(self._fractions(run, *chunks)), chunks[1].shape
         none = [self.ring.domain.zero] * (self.columns * extra + 1)
-        values = (x for parts, _ in found for x in (sparse.cancelled(parts[0], parts[1], self.ring) if parts else none))
+        values = (x for parts, _ in found for x in (cancelled(parts[0], parts[1], self.ring) if parts else none))
         table, shape = self.answer(values, count, len(none)), (count, self.columns, extra)
         flags = np.array([(parts is not None, unique) for parts, unique in found], bool).reshape(count, 2)
         return table[:, :-1].reshape(shape[:2] if self.operands[1].vector else shape), table[:, -1], *flags.T
 
 
-class SymbolicEchelon(_SymbolicJob):
-    has_dense = False
+class SymbolicEchelon(SymbolicJob):
+    has_dense, decides = False, True
 
     def __init__(self, method: str, reduced: bool, ring: GivenPolynomials, a: Stack) -> None:
         super().__init__(ring, a)
+        if method in reference.METHODS and (ring.reciprocals or ring.relation is not None):
+            raise ValueError(f"the method {method} takes no rational functions or algebraic numbers")
         self._method, self._reduced = method, reduced
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         entries, *counts = echelon_parts(chunks[0], self.ring.domain, self._method, self._reduced, run)
-        return self.answer(entries, *chunks[0].shape), *counts
+        if not self.ring.reciprocals:
+            return self.answer(entries, *chunks[0].shape), *counts
+        # An entry is a minor, so it carries the scales of that minor's rows.
+        carried = np.take_along_axis(self.scales, counts[2], axis=1).cumprod(axis=1)
+        carried = np.take_along_axis(carried, counts[0][:, None] - 1, axis=1) if self._reduced else carried
+        scales = np.broadcast_to(carried[:, :, None], chunks[0].shape).flat
+        return objects(map(self.ring.outward, entries, scales), chunks[0].shape), *counts
 
 
-class _EuclideanJob(_SymbolicJob):
+class _EuclideanJob(SymbolicJob):
     has_dense, name = False, ""
 
     def __init__(self, transform: bool, by_columns: bool, ring: GivenPolynomials, a: Stack) -> None:
         super().__init__(ring, a)
+        if ring.reciprocals or ring.relation is not None:
+            raise ValueError(f"{self.name} takes no rational functions or algebraic numbers")
         if ring.variables > 1:
             raise ValueError(
                 f"{self.name} needs polynomials in one variable, not in {', '.join(map(str, ring.symbols))}"

@@ -1,8 +1,11 @@
 """How kernels are compiled and cached."""
 
 import contextlib
+import gc
 import hashlib
 import re
+import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,9 +15,12 @@ import numba
 import numpy as np
 
 from ..tasks import Array
+from .pipelines import EntryPipeline, HelperPipeline, LanePipeline
 
 # Without Numba's runtime a kernel cannot allocate, and passing arrays around costs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+QUIET = threading.Event()  # set by a caller that shows its own progress
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 
 
@@ -29,8 +35,31 @@ def source_digest(path: Path) -> str:
     return hashlib.sha256("".join([text, *imported]).encode()).hexdigest()[:16]
 
 
+def _say_so() -> None:
+    print("batchelim: compiling a kernel, once; `batchelim compile` does the common ones ahead", file=sys.stderr)
+
+
+def _announced(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A terminal is told of a wait of over a second. The collector rests, since compiling makes many objects."""
+
+    def announced(signature: Any) -> Any:
+        notice, collects = threading.Timer(1, _say_so), gc.isenabled()
+        if sys.stderr and sys.stderr.isatty() and not QUIET.is_set():
+            notice.start()
+        gc.disable()
+        try:
+            return compile_(signature)
+        finally:
+            notice.cancel()
+            if collects:
+                gc.enable()
+
+    return announced
+
+
 def _entry_point(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(**(_OPTIONS | options))(function)
+    compiled = numba.njit(**(_OPTIONS | {"pipeline_class": EntryPipeline} | options))(function)
+    compiled.compile = _announced(compiled.compile)
     # No source, or no writable folder: compile in every process instead.
     with contextlib.suppress(RuntimeError, OSError):
         # Numba names cache files after the function and misses edits to callees, so the name carries their hash.
@@ -47,6 +76,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _entry_point(function, nogil=True)
 
 
+def lane_kernel(function: Callable[..., Any]) -> Any:
+    """An entry point whose loops LLVM should neither vectorise nor unroll."""
+    return _entry_point(function, nogil=True, pipeline_class=LanePipeline)
+
+
 def object_kernel(function: Callable[..., Any]) -> Any:
     """An entry point that touches Python objects, and so keeps the GIL."""
     return _entry_point(function)
@@ -54,7 +88,9 @@ def object_kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:
     """A function that only kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=HelperPipeline, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(
+        function
+    )
     # Numba would compile it again for each constant that a caller passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
@@ -75,7 +111,8 @@ def frozen(array: Array) -> Array:
 
 
 def aligned_zeros(size: int, dtype: Any) -> Array:
-    """Eight-byte items that start on a cache line."""
-    spare = np.zeros(size + 8, dtype)
-    start = -(spare.__array_interface__["data"][0] // 8) % 8
-    return spare[start : start + size]
+    """Items that start on a cache line."""
+    length = size * np.dtype(dtype).itemsize
+    spare = np.zeros(length + 64, np.uint8)
+    start = -spare.__array_interface__["data"][0] % 64
+    return spare[start : start + length].view(dtype)

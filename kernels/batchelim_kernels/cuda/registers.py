@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..tasks import ECHELON, REDUCED, SOLVED, Arithmetic, DeviceArray, Eliminated, Task
+from ..tasks import ECHELON, REDUCED, SOLVED, Arithmetic, DeviceArray, Eliminated, Extension, Task
 
 if TYPE_CHECKING:
     from .seam import Device
@@ -34,12 +34,15 @@ class Field(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def field_for(arithmetic: Arithmetic, moduli: tuple[int, ...], short: bool = False) -> Field:
+def field_for(
+    arithmetic: Arithmetic, moduli: tuple[int, ...], short: bool = False, extension: Extension | None = None
+) -> Field:
     """`short`: exact values fit 32 bits."""
     if arithmetic is Arithmetic.EXACT:
         return Field("Exact32" if short else "Exact64")
-    if arithmetic is Arithmetic.BITS:
-        return Field("Binary<1>", ((2, 0, 0, 0),))
+    if arithmetic in (Arithmetic.BITS, Arithmetic.SHORTS):
+        _, degree, polynomial = extension or Extension(2, 1, 2)
+        return Field(f"Binary<{degree}>", ((polynomial, 0, 0, 0),))
     name, radix = ("Word", 2**64) if arithmetic is Arithmetic.WORD else ("Montgomery", 2**32)
     return Field(name, tuple((p, pow(p, -1, radix), radix % p, radix**2 % p) for p in moduli))
 

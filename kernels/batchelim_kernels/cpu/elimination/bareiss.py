@@ -1,17 +1,34 @@
-"""Bareiss's fraction-free elimination in float64 lanes, for members whose minors all stay within `bareiss_bits`."""
+"""Bareiss's fraction-free elimination in float64 lanes, which gives up on members with a minor past `bareiss_bits`."""
 
 from ...tasks import DET, ECHELON, REDUCED, Arithmetic, Array, Eliminated, Task
-from ..jit import frozen, helper, kernel
+from ..jit import frozen, helper, lane_kernel
 from ..simd.fields import Moduli, cross_quotient, moduli_for, reciprocal, residue_dtype
-from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, places_of, workspace
-from ..simd.vectors import Value, equal, lane_count, load, select, some, splat, store, unequal
+from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, places_of, unload, workspace
+from ..simd.vectors import (
+    Value,
+    equal,
+    greater_of,
+    lane_count,
+    less,
+    load,
+    select,
+    size_of,
+    some,
+    splat,
+    store,
+    unequal,
+)
 from .outputs import flattened, unload_matrix, unload_scalars
 from .pivots import Layout, find_pivot, layout_of, reset
 
 
 @helper
-def _factor(field: Value, tile: Array, at: Layout) -> None:
-    zero, previous = splat(tile, 0), splat(tile, 1)
+def _factor(field: Value, tile: Array, at: Layout) -> Value:
+    """Returns the largest size that it met. A quotient is nearly right even where it is not exact."""
+    zero, previous, top_size = splat(tile, 0), splat(tile, 1), splat(tile, 0)
+    for i in range(at.rows):
+        for j in range(at.width):
+            top_size = greater_of(size_of(load(tile, i * at.pitch + j)), top_size)
     singular = unequal(zero, zero)
     for k in range(min(at.rows, at.columns)):
         scale = reciprocal(previous)
@@ -28,13 +45,14 @@ def _factor(field: Value, tile: Array, at: Layout) -> None:
                 row = i * at.pitch
                 factor = select(missing, zero, load(tile, row + k))
                 for j in range(k + 1, at.width):
-                    store(
-                        tile, row + j, cross_quotient(previous, load(tile, row + j), factor, load(tile, top + j), scale)
-                    )
+                    x = cross_quotient(previous, load(tile, row + j), factor, load(tile, top + j), scale)
+                    store(tile, row + j, x)
+                    top_size = greater_of(size_of(x), top_size)
     store(tile, at.minor, select(singular, zero, previous) if at.form == DET else previous)
+    return top_size
 
 
-@kernel
+@lane_kernel
 def _eliminate(
     moduli: Moduli, a: Array, b: Array, a_places: Array, b_places: Array, at: Layout, tile: Array, lanes: Lanes,
     out: Eliminated
@@ -47,11 +65,13 @@ def _eliminate(
         if b is not None and len(b_places):
             load_tile(field, b, lanes, tile, 0, b_places)
         reset(tile, 0, at)
-        _factor(field, tile, at)
+        failed = less(splat(tile, 2.0**moduli.short_bits), _factor(field, tile, at))
         aim_lanes(lanes, count)
         unload_scalars(field, tile, 0, at, lanes, out)
         if b is not None:
             unload_matrix(field, tile, 0, at, lanes, load(tile, at.minor), False, out)
+        if some(failed):
+            unload(tile, lanes, select(failed, splat(tile, -1), load(tile, at.rank)), out.rank, 0)
 
 
 def eliminate(task: Task, a: Array, b: Array) -> Eliminated:

@@ -1,104 +1,130 @@
-"""Elimination modulo 2, with 64 entries to a word."""
+"""Elimination modulo 2 of members of any size, with 64 entries to a word.
+
+The pivots of one word's columns are found in those words alone. Each row remembers which pivot rows it took, and the
+rest of it then takes their sums from tables (V. Arlazarov, E. Dinic, M. Kronrod and I. Faradzev, 1970).
+"""
+
+import math
+from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 
 from ...tasks import DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
-from ..jit import frozen, inline, kernel
+from ..jit import aligned_zeros, frozen, helper, kernel
+from ..simd.vectors import LANES, Value, emits, load, store
+from .bit_lanes import row_bits, spread
+
+_STRIPE = 4  # vectors of each row that one set of tables covers, so that the tables stay in the cache
+u64 = np.uint64
 
 
-@inline
-def _pack(values: Array, first: int, count: int) -> int:
-    word = 0
-    for j in range(count):
-        word |= (values[np.uint64(first + j)] & 1) << j
-    return word
+@intrinsic
+def _xor(_: Any, x: Value, y: Value) -> Value:
+    return emits(x, (x, y), lambda b, u, v: b.xor(u, v))
 
 
-@kernel
-def _short_ranks(a: Array, rows: int, columns: int, flat: Array, words: Array, out: Array) -> None:
-    """Ranks of matrices of up to 64 columns, the members innermost so that no step branches and all vectorise."""
-    size, block = rows * columns, words.shape[1]
-    mask = -1 if columns == 64 else (1 << columns) - 1
-    for start in range(0, len(out), block):
-        count = min(block, len(out) - start)
-        for k in range(count * size // 64):
-            flat[k] = _pack(a, start * size + 64 * k, 64)
-        flat[count * size // 64] = _pack(a, start * size + count * size // 64 * 64, count * size % 64)
-        for k in range(count):
-            for i in range(rows):
-                word, shift = np.uint64(k * size + i * columns) >> np.uint64(6), (k * size + i * columns) & 63
-                low = np.int64(np.uint64(flat[word]) >> np.uint64(shift))
-                words[i, k] = (low | flat[word + np.uint64(1)] << 1 << (63 - shift)) & mask
-        ranks = out[start:]
-        for i in range(rows):
-            pivots = words[i]
-            for k in range(count):
-                ranks[k] += pivots[k] != 0
-            for below in range(i + 1, rows):
-                row = words[below]
-                for k in range(count):
-                    row[k] ^= pivots[k] if row[k] & pivots[k] & -pivots[k] else 0
+@helper
+def _pack(source: Array, start: int, columns: int, first: int, work: Array) -> None:
+    for i in range(len(work)):
+        for j in range(0, columns, 64):
+            work[i, first + (j >> 6)] = row_bits(source, start + i * columns + j, min(64, columns - j), work)
 
 
-@inline
-def _pack_beside(source: Array, member: int, first: int, words: Array) -> None:
-    rows, columns = source.shape[1:]
+@helper
+def _panel(work: Array, word: int, stop: int, rank: int, jordan: bool, line: Array, taken: Array, trace: Array) -> int:
+    """Eliminate the columns of one word up to bit `stop`. Returns the new rank."""
+    rows, first = len(work), rank
     for i in range(rows):
-        row, j = source[member if len(source) > 1 else 0, i], 0
-        while j < columns:
-            count = min(columns - j, 64 - (first + j) % 64)
-            words[(first + j) >> 6, i] |= _pack(row, j, count) << ((first + j) & 63)
-            j += count
+        line[i], taken[i] = work[i, word], 0
+    for bit in range(stop):
+        found = rank
+        while found < rows and not line[found] >> bit & 1:
+            found += 1
+        if found == rows:
+            continue
+        for w in range(word + 1, work.shape[1] * (found > rank)):
+            work[rank, w], work[found, w] = work[found, w], work[rank, w]
+        pivot, own = line[found], taken[found]
+        line[found], taken[found], more = line[rank], taken[rank], own | 1 << rank - first
+        for i in range(u64(0 if jordan else rank), u64(rows)):
+            mask = -np.int64(line[i] & 1 << bit != 0)
+            line[i] ^= pivot & mask
+            taken[i] ^= more & mask
+        line[rank], taken[rank] = pivot, own
+        if len(trace):
+            trace[rank, 0], trace[rank, 1] = 64 * word + bit - rank, found - rank
+        rank += 1
+    return rank
+
+
+@helper
+def _update(work: Array, word: int, first: int, rank: int, top: int, taken: Array, bits: int, tables: Array) -> None:
+    """Rows from `top` on take the sums of pivot rows `first` to `rank`, right of `word`.
+
+    A stripe may begin further left, where the pivot rows are 0.
+    """
+    pitch, groups = work.shape[1] // LANES, -(-(rank - first) // bits)
+    for stripe in range((word + 1) // (LANES * _STRIPE) * _STRIPE, pitch, _STRIPE):
+        for k in range(rank - first):
+            table, size = (k // bits << bits) * _STRIPE, _STRIPE << k % bits
+            for entry in range(size):
+                pivot = load(work, (first + k) * pitch + stripe + (entry & _STRIPE - 1))
+                store(tables, table + size + entry, _xor(load(tables, table + entry), pivot))
+        for i in range(top, len(work)):
+            at, rest = i * pitch + stripe, taken[i]
+            x0, x1, x2, x3 = load(work, at), load(work, at + 1), load(work, at + 2), load(work, at + 3)
+            for group in range(groups * (rest != 0)):
+                entry, rest = ((group << bits) + (rest & (1 << bits) - 1)) * _STRIPE, rest >> bits
+                x0, x1 = _xor(x0, load(tables, entry)), _xor(x1, load(tables, entry + 1))
+                x2, x3 = _xor(x2, load(tables, entry + 2)), _xor(x3, load(tables, entry + 3))
+            store(work, at, x0)
+            store(work, at + 1, x1)
+            store(work, at + 2, x2)
+            store(work, at + 3, x3)
 
 
 @kernel
-def _eliminate(a: Array, b: Array, form: int, words: Array, masks: Array, out: Eliminated) -> None:
-    rows, columns = a.shape[1:]
-    for member in range(len(a)):
-        for w in range(len(words)):
-            for i in range(rows):
-                words[w, i] = 0
-        _pack_beside(a, member, 0, words)
-        _pack_beside(b, member, columns, words)
+def _eliminate(
+    a: Array, b: Array, b_step: int, task: tuple[int, int, int, int], bits: int, work: Array, tables: Array,
+    scratch: Array, ranks: Array, trace: Array, out: Array
+) -> None:  # fmt: skip
+    """b starts at a word of its own."""
+    (form, m, n, extra), line, taken, position = task, scratch[0], scratch[1], 0
+    left = -(-n // 64)
+    for member in range(len(ranks)):
+        _pack(a, member * m * n, n, 0, work)
+        _pack(b, member * b_step, extra, left, work)
         rank = 0
-        for column in range(columns):
-            line, bit, found = words[column >> 6], column & 63, rank
-            while found < rows and not line[found] >> bit & 1:
-                found += 1
-            if found == rows:
-                continue
-            for w in range(column >> 6, len(words)):
-                words[w, rank], words[w, found] = words[w, found], words[w, rank]
-            top = np.uint64(0 if form >= REDUCED else rank)
-            for i in range(top, np.uint64(rows)):
-                masks[i] = -(line[i] >> bit & 1)
-            masks[rank] = 0
-            for w in range(column >> 6, len(words)):
-                pivot, line = words[w, rank], words[w]
-                for i in range(top, np.uint64(rows)):
-                    line[i] ^= pivot & masks[i]
-            if form >= ECHELON:
-                out.trace[0, member, rank, 0], out.trace[0, member, rank, 1] = column - rank, found - rank
-            rank += 1
-        out.rank[0, member], out.minor[0, member] = rank, form != DET or rank == rows
-        for k in range(rank, out.trace.shape[2]):
-            out.trace[0, member, k, 0] = columns - k
-        first = columns if form == SOLVED else 0
-        for i in range(out.matrix.shape[2]):
-            for j in range(out.matrix.shape[3]):
-                out.matrix[0, member, i, j] = words[(first + j) >> 6, i] >> ((first + j) & 63) & 1
+        for word in range(left):
+            first = rank
+            rank = _panel(work, word, min(64, n - 64 * word), rank, form >= REDUCED, line, taken, trace[member])
+            if rank > first and (extra or word + 1 < left):
+                top = 0 if form >= REDUCED else first if form == ECHELON else rank
+                _update(work, word, first, rank, top, taken, bits, tables)
+            for i in range(m):
+                work[i, word] = line[i]
+        ranks[member] = rank
+        for k in range(rank, trace.shape[1]):
+            trace[member, k, 0] = n - k
+        for i in range(m * (form >= ECHELON)):
+            for start, length in (0, n * (form != SOLVED)), (left, extra):
+                for j in range(0, length, 64):
+                    spread(work[i, start + (j >> 6)], work, out, position + j)
+                position += length
 
 
 def eliminate(task: Task, a: Array, b: Array) -> Eliminated:
-    """Images (1, members, ...) of int64 stacks."""
-    out = Eliminated.empty(task, (1, len(a)), np.int64)
-    if task.form < ECHELON and task.columns <= 64 and task.rows <= 128:
-        block = 32
-        scratch = np.zeros(block * task.rows * task.columns // 64 + 2, np.int64), np.empty((task.rows, block), np.int64)
-        _short_ranks(frozen(a).reshape(-1), task.rows, task.columns, *scratch, out.rank[0])
-        if task.form == DET:
-            out.minor[:] = out.rank == task.rows
-    else:
-        words = np.empty((-(-task.width // 64), task.rows), np.int64)
-        _eliminate(frozen(a), frozen(b), int(task.form), words, np.empty(task.rows, np.int64), out)
-    return out
+    """Images (1, members, ...) of int64 or uint8 stacks."""
+    words, bits = -(-task.columns // 64) + -(-task.extra // 64), 8 if task.rows >= 512 else 4
+    words += -words % (LANES * _STRIPE)
+    work, tables = (
+        aligned_zeros(size, np.int64) for size in (task.rows * words, (64 // bits << bits) * _STRIPE * LANES)
+    )
+    ranks, trace = np.empty(len(a), np.int32), np.zeros((len(a), *task.trace_shape), np.int32)
+    matrix = np.empty(len(a) * math.prod(task.matrix_shape) + 64, np.uint8)
+    sides = frozen(a).reshape(-1), frozen(b.astype(a.dtype, copy=False)).reshape(-1), b[0].size * (len(b) > 1)
+    scratch = work.reshape(task.rows, words), tables, np.empty((2, task.rows), np.int64)
+    _eliminate(*sides, (int(task.form), *task[1:4]), bits, *scratch, ranks, trace, matrix)
+    minor = (ranks == task.rows).astype(np.int64) if task.form == DET else np.ones(len(a), np.int64)
+    return Eliminated(ranks, minor, trace, matrix[:-64].reshape(len(a), *task.matrix_shape)).by_moduli(1)

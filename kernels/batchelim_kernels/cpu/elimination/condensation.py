@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...tasks import DET, Array, Task
-from ..jit import frozen, helper, inline, kernel
+from ..jit import frozen, helper, inline, lane_kernel
 from ..simd.blocks import BLOCK, adjugate, condense, determinant, subtract_product, transform
 from ..simd.dots import finish_line
 from ..simd.fields import Moduli, begin, finish, invert, minus, negate, no_field, positive, reduce, times
@@ -177,7 +177,7 @@ def _reset(tile: Array, ledger: int, matrix: int, at: Layout) -> None:
         store(tile, matrix + i * at.pitch + i, splat(tile, 1))
 
 
-@kernel
+@lane_kernel
 def _eliminate(
     moduli: Moduli, a: Array, b: Array, a_places: Array, b_places: Array, at: Layout, scaled: bool, exact: bool,
     groups: int, tile: Array, lanes: Lanes, minors: Array, solutions: Array

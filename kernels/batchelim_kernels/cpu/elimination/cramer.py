@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from ...laplace import Term, Total, cofactors, minors
 from ...tasks import Array
-from ..jit import frozen, kernel
+from ..jit import frozen, lane_kernel
 from ..simd.blocks import BLOCK, reduced_sum
 from ..simd.fields import Moduli, invert, open_field, positive, times
 from ..simd.tiles import Lanes, workspace
@@ -111,7 +111,7 @@ def _fractions(_: Any, size: Value, field: Value, ahead: Value, tile: Value, bas
     return emits(types.void, (size, field, ahead, tile, types.int64), emit)
 
 
-@kernel
+@lane_kernel
 def _solve(
     size: tuple[int, ...], square: tuple[int, ...], moduli: Moduli, a: Array, b: Array, tile: Array, lanes: Lanes,
     dets: Array, x: Array

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...tasks import Array
-from ..jit import frozen, helper, kernel
+from ..jit import frozen, helper, lane_kernel
 from ..simd.dots import finish_line, finish_row
 from ..simd.fields import Moduli, invert, negate, positive, reduce, residue_dtype, times
 from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, load_tile, places_of, unload, workspace
@@ -46,7 +46,7 @@ def _expand(field: Value, tile: Array, n: int, pitch: int, factors: int, table: 
             finish_row(field, tile, row + j, min(8, k + 1 - j), factors + j, table + j * pitch + j, pitch, k + 1 - j)
 
 
-@kernel
+@lane_kernel
 def _charpolys(moduli: Moduli, a: Array, places: Array, pitch: int, tile: Array, lanes: Lanes, out: Array) -> None:
     count, n = a.shape[1], a.shape[2]
     factors, table = n * pitch, (n + 1) * pitch

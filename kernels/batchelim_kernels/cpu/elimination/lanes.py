@@ -4,10 +4,12 @@ Crout's order within a panel of columns, so that an entry is reduced once; one u
 Several tiles with the same primes advance together and share each inversion (P. L. Montgomery's trick).
 """
 
+import numpy as np
+
 from ...tasks import DET, ECHELON, REDUCED, SOLVED, Array, Eliminated, Task
-from ..jit import frozen, helper, kernel
+from ..jit import frozen, helper, lane_kernel
 from ..simd.dots import finish_line, finish_row, update_trailing
-from ..simd.fields import Moduli, invert, residue_dtype, times
+from ..simd.fields import Moduli, invert, residue_dtype, tile_dtype, times
 from ..simd.tiles import Lanes, aim_lanes, assign_lanes, assign_members, lanes_of, load_tile, places_of, workspace
 from ..simd.vectors import Value, equal, lane_count, less, load, prefetch, select, some, splat, store, unequal
 from .outputs import flattened, unload_matrix, unload_scalars
@@ -42,7 +44,7 @@ def _factor(
             store(tile, base + k * pitch + k, usable)
             store(tile, base + at.prefix, running)
             running = times(field, running, usable)
-        if not alive or (k == steps - 1 and at.form < ECHELON):
+        if not alive or (k == steps - 1 and at.form < ECHELON and (at.form == DET or bits <= 64)):  # see `inverted`
             return k, start
         running = invert(field, running, one, bits)
         for base in range((groups - 1) * at.size, -1, -at.size):
@@ -80,7 +82,7 @@ def _substitute_back(field: Value, tile: Array, base: int, at: Layout, steps: in
         )
 
 
-@kernel
+@lane_kernel
 def _eliminate(
     moduli: Moduli, a: Array, b: Array, a_places: Array, b_places: Array, at: Layout, scaled: bool, groups: int,
     panel: int, tile: Array, lanes: Lanes, out: Eliminated
@@ -119,7 +121,8 @@ def eliminate(task: Task, moduli: Moduli, a: Array, b: Array, cache_bytes: int, 
     """
     at, count, lanes_each = layout_of(task), a.shape[1], lanes_of(moduli)
     tiles = -(-count * len(moduli.table) // lanes_each)
-    groups = max(1, min(cache_bytes // (at.size * lanes_each * 8), 128 // lanes_each, count, tiles))
+    each = at.size * lanes_each * np.dtype(tile_dtype(moduli)).itemsize
+    groups = max(1, min(cache_bytes // each, max(8, 2 * max(64, moduli.bits * 2) // lanes_each), count, tiles))
     tile, lanes = workspace(moduli, groups * at.size)
     out = Eliminated.empty(task, (len(moduli.table), count), residue_dtype(moduli))
     places = places_of(task.rows, task.columns, at.pitch), places_of(task.rows, task.extra, at.pitch, task.columns)

@@ -17,8 +17,20 @@ def _matching_exceeds(a: Array, rank: int, row_of: Array, column_of: Array, reac
         diagonal += a[j, j] != 0
     if diagonal > rank:
         return True
+    rows = columns = 0
     for j in range(n):
+        reached_from[j] = 0
+    for i in range(m):  # empty rows and columns often settle it
+        any_entry = 0
+        for j in range(n):
+            reached_from[j] |= a[i, j]
+            any_entry |= a[i, j]
+        rows += any_entry != 0
+    for j in range(n):
+        columns += reached_from[j] != 0
         row_of[j] = reached_from[j] = -1
+    if min(rows, columns) <= rank:
+        return False
     for start in range(m):
         queue[0], head, tail, free = start, 0, 1, -1
         column_of[start] = -1

@@ -1,12 +1,10 @@
 """From an eliminated tile to the arrays of `Eliminated`."""
 
-import numpy as np
-
-from ...tasks import DET, ECHELON, RANK, SOLVED, Array, Eliminated
+from ...tasks import DET, ECHELON, RANK, REDUCED, SOLVED, Array, Eliminated
 from ..jit import helper, inline
 from ..simd.fields import positive, times
-from ..simd.tiles import Lanes, unload
-from ..simd.vectors import Value, lane_count, less, load, plus, select, some, splat, store_integers, unequal
+from ..simd.tiles import Lanes, unload, unload_shifted
+from ..simd.vectors import Value, less, load, plus, select, some, splat, unequal
 from .pivots import Layout
 
 
@@ -29,29 +27,25 @@ def unload_matrix(
             position = load(tile, base + at.exchanges + k) if side else column
             if some(unequal(position, splat(tile, k))):
                 unload(tile, lanes, plus(position, splat(tile, -k)), out.trace, 2 * k + side)
-    first = at.columns if at.form == SOLVED else 0
-    moved = False
-    for j in range(first, at.columns):
-        moved |= some(unequal(load(tile, base + at.labels + j), splat(tile, j)))
-    for i in range(at.rows):
+    first, least = at.columns if at.form == SOLVED else 0, steps
+    while some(less(rank, splat(tile, least))):
+        least -= 1
+    for i in range(at.rows):  # the output starts as zeros, and what is known to be 0 is skipped
         scale = load(tile, base + at.minors + i) if at.form == ECHELON and i < steps else minor
-        for j in range(first, at.width):
-            x = load(tile, base + i * at.pitch + j)
-            if at.form == ECHELON:
-                x = select(less(splat(tile, i), rank), x, zero) if j >= i else zero
-            elif j < at.columns:
-                x = select(less(splat(tile, i), rank), x, zero)
-                x = select(less(splat(tile, j), rank), unit if i == j else zero, x)
-            if scaled:
-                x = times(field, x, scale)
-            x, row = positive(field, x), i * (at.width - first) - first
-            if moved:
-                store_integers(lanes.value, 0, x)
-                for lane in range(lane_count(tile)):
-                    origin = np.int64(tile[(base + at.labels + j) * lane_count(tile) + lane])
-                    out.matrix[lanes.offset[lane], row + origin] = lanes.value[lane]
-            else:
-                unload(tile, lanes, x, out.matrix, row + j)
+        live, row = less(splat(tile, i), rank), i * (at.width - first) - first
+        start = at.columns if first or not some(live) else i if at.form == ECHELON else least
+        for j in range(start - (at.form == REDUCED and i < start and some(live)), at.width):
+            column = i if j < start else j
+            x = load(tile, base + i * at.pitch + column)
+            if column < at.columns:
+                x = select(live, x, zero)
+                x = (
+                    x
+                    if at.form == ECHELON
+                    else select(less(splat(tile, column), rank), unit if i == column else zero, x)
+                )
+            x = positive(field, times(field, x, scale) if scaled else x)
+            unload_shifted(lanes.offset, x, out.matrix, row, load(tile, base + at.labels + column))
 
 
 @inline

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...tasks import Array, Task
-from ..jit import aligned_zeros, frozen, helper, inline, kernel
+from ..jit import aligned_zeros, frozen, helper, inline, lane_kernel
 from ..simd.fields import Moduli, admit_vector, negate, open_field, positive, reduce, times
 from ..simd.vectors import FLOATS, I64, LANES, Value, address, broadcast, emits, load, splat, store, store_lane
 
@@ -121,7 +121,7 @@ def _load(field: Value, source: Array, work: Array, first: int) -> None:
                 store(work, band + i, admit_vector(field, source, i * columns + j, columns - j))
 
 
-@kernel
+@lane_kernel
 def _eliminate(
     moduli: Moduli, a: Array, b: Array, scaled: bool, work: Array, which: Array, unknowns: Array, scratch: Array,
     minors: Array, solutions: Array

@@ -40,6 +40,19 @@ def invert(x: Array, prime: int) -> Array:
     return out
 
 
+@kernel
+def _balanced(x: Array, modulus: Any, out: Array) -> None:
+    for k in range(len(x)):
+        out[k] = x[k] - (modulus if x[k] > modulus >> np.uint64(1) else np.uint64(0))
+
+
+def balanced_words(x: Array, modulus: int) -> Array:
+    """int64 with the same residues as uint64, for a modulus above 2^63 and below 2^64."""
+    out = np.empty(x.shape, np.int64)
+    _balanced(frozen(x).reshape(-1), np.uint64(modulus), out.reshape(-1).view(np.uint64))
+    return out
+
+
 @helper
 def _gcd(x: int, y: int) -> int:
     """For x above 0."""
@@ -57,6 +70,8 @@ def _cancel(numerators: Array, denominator: int) -> Any:
         if common == 1:
             break
         common = _gcd(common, numerators[j])
+    if common == 1 and denominator >= 0:
+        return denominator
     shift, inverse = odd_part(-common if denominator < 0 else common)
     for j in range(len(numerators)):
         numerators[j] = np.int64(np.uint64(numerators[j] >> shift) * np.uint64(inverse))

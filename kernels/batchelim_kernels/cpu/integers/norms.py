@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...tasks import Arithmetic, Array
-from ..jit import frozen, helper, kernel
+from ..jit import frozen, helper, kernel, lane_kernel
 from ..simd.fields import Moduli, moduli_for
 from ..simd.tiles import Lanes, assign_lanes, assign_members, load_tile, workspace
 from ..simd.vectors import LANES, greater_of, less, load, plus, prefetch, product, root, select, splat, store
@@ -48,7 +48,7 @@ def _multiply_largest(tile: Array, squares: int, count: int, order: int, shift: 
     store(tile, total + 1, exponent)
 
 
-@kernel
+@lane_kernel
 def _hadamard(
     moduli: Moduli, a: Array, b: Array, places: Array, order: int, shift: float, tile: Array, lanes: Lanes, out: Array,
     entries: Array
@@ -101,3 +101,18 @@ def hadamard_bits(a: Array, b: Array, order: int, shift: float = 0.0) -> tuple[A
     places, entries = np.arange(m * max(n, extra)), np.empty(len(a) + LANES)
     _hadamard(moduli, frozen(a[None]), frozen(b[None]), places, order, shift, *scratch, out, entries)
     return out, entries[: len(a)]
+
+
+@kernel
+def _mirrored(a: Array, sign: int) -> bool:
+    wrong = 0
+    for k in range(len(a)):
+        for i in range(a.shape[1]):
+            for j in range(i + 1):
+                wrong |= (a[k, i, j] ^ sign * a[k, j, i]) | (a[k, j, i] == -(2**63))
+    return not wrong
+
+
+def mirrored(a: Array, sign: int) -> bool:
+    """Whether int64 members are surely `sign` times their transposes."""
+    return _mirrored(frozen(a), sign)

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from ... import bounds
 from ...tasks import Array
-from ..jit import helper, inline, kernel
+from ..jit import helper, inline, lane_kernel
 from ..simd.vectors import I64, Value, emits
 from ..simd.words import multiply_add_wide
 
@@ -125,7 +125,7 @@ def _fits(w: Array) -> bool:
     return spread >= 0
 
 
-@kernel
+@lane_kernel
 def hermite(w: Array, m: int, n: int, scratch: Array, ranks: Array) -> None:
     """In place, on members (count, m * n). A member that overflows gets the rank -1."""
     for k in range(len(w)):
@@ -169,7 +169,7 @@ def _smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array) ->
     return rank
 
 
-@kernel
+@lane_kernel
 def smith(w: Array, m: int, n: int, height: int, width: int, scratch: Array, ranks: Array) -> None:
     """Like `hermite`, for the first m x n of height x width members, whose other rows and columns are carried along."""
     for k in range(len(w)):
@@ -223,7 +223,7 @@ def _reduce_basis(w: Array, count: int, n: int, orthogonal: Array, norms: Array,
     return _shorten(w, count, n, orthogonal, norms)
 
 
-@kernel
+@lane_kernel
 def reduce_bases(w: Array, counts: Array, n: int, orthogonal: Array, norms: Array, steps: int, done: Array) -> None:
     """LLL (A. K. Lenstra, H. W. Lenstra and L. Lovasz, 1982) on each member's first rows, then its next row by them.
 

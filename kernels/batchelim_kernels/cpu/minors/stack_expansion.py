@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ...tasks import Array
-from ..jit import frozen, kernel
+from ..jit import frozen, lane_kernel
 from ..simd.fields import Moduli, begin, finish, minus, negate, positive, reduce
 from ..simd.tiles import Lanes, assign_lanes, assign_members, load_tile, unload_tile, workspace
 from ..simd.vectors import lane_count, load, some, splat, store, unequal
@@ -33,7 +33,7 @@ def _program(order: int, n: int) -> tuple[Array, Array]:
     return np.array(terms, np.uint32), np.array(counts)
 
 
-@kernel
+@lane_kernel
 def _expand(
     moduli: Moduli, a: Array, scales: Array, terms: Array, counts: Array, places: Array, tile: Array, lanes: Lanes,
     out: Array

@@ -1,4 +1,4 @@
-"""The four arithmetics that lane kernels are compiled for, as emitters of LLVM code.
+"""The arithmetics modulo a word that lane kernels are compiled for, as emitters of LLVM code.
 
 Each can start a total from a stored value, subtract products from it without reducing, and finish it into a
 canonical value, which is 0 exactly when the residue is. `bounds` says which moduli each may be given.
@@ -6,6 +6,7 @@ canonical value, which is 0 exactly when the residue is. `bounds` says which mod
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from ...bounds import SPLIT_BITS, WIDE_GRID_BITS, WIDE_OFFSET
@@ -36,14 +37,14 @@ def _constant(value: float) -> Value:
     return filled(FLOATS.llvm, value)
 
 
-def _packed(b: Any, kind: ir.Type, *parts: Value) -> Value:
+def packed(b: Any, kind: ir.Type, *parts: Value) -> Value:
     value = kind(ir.Undefined)
     for k, part in enumerate(parts):
         value = b.insert_value(value, part, k)
     return value
 
 
-def _either(b: Any, first: Value, first_block: Any, second: Value, second_block: Any) -> Value:
+def either(b: Any, first: Value, first_block: Any, second: Value, second_block: Any) -> Value:
     result = b.phi(first.type)
     result.add_incoming(first, first_block)
     result.add_incoming(second, second_block)
@@ -90,9 +91,10 @@ class Small:
     field_layout: ir.Type = _FIELD
     total_layout: ir.Type = FLOATS.llvm
     columns = LANES // 2  # of four totals each that the registers hold
+    dtype: Any = np.float64  # of a tile
 
-    def __init__(self) -> None:
-        name = type(self).__name__
+    def __init__(self, variant: object = "") -> None:
+        name = f"{type(self).__name__}{variant}"
         self.field = Register(f"{name}Field", self.field_layout, self)
         self.total = Register(f"{name}Total", self.total_layout, self)
 
@@ -102,7 +104,7 @@ class Small:
             row = b.mul(b.load(b.gep(which, [I64(lane)])), I64(2))
             for k in range(2):
                 parts[k] = b.insert_element(parts[k], b.load(b.gep(table, [b.add(row, I64(k))])), I32(lane))
-        return _packed(b, _FIELD, *parts, short_bits)
+        return packed(b, _FIELD, *parts, short_bits)
 
     def without_modulus(self, b: Any, field: Value) -> Value:
         return b.insert_value(self.field_layout(None), b.extract_value(field, 2), 2)
@@ -120,7 +122,7 @@ class Small:
         short, before = convert(rows), b.block
         with b.if_then(convert.failed()):
             reduced, inside = self.admit_long(b, field, rows), b.block
-        return [_either(b, x, before, y, inside) for x, y in zip(short, reduced)]
+        return [either(b, x, before, y, inside) for x, y in zip(short, reduced)]
 
     def admit_long(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
         return [self.reduce(b, field, self.admit(b, field, x)) for x in rows]
@@ -151,6 +153,9 @@ class Small:
     def positive(self, b: Any, field: Value, x: Value) -> Value:
         return b.select(b.fcmp_ordered("<", x, _constant(0)), b.fadd(x, b.extract_value(field, 0)), x)
 
+    def inverted(self, b: Any, field: Value, x: Value, inverse: Value) -> None:
+        """Called with each power that should be an inverse."""
+
     def exponent_bit(self, b: Any, field: Value, bit: Value) -> Value:
         exponent = to_integers(b, b.fsub(b.extract_value(field, 0), _constant(2)))
         marked = b.and_(exponent, broadcast(b, INTEGERS, b.shl(I64(1), bit)))
@@ -179,12 +184,12 @@ class Wide(Small):
         return b.fadd(self.reduce(b, field, b.fmul(high, _constant(2.0**SPLIT_BITS))), low)
 
     def begin(self, b: Any, field: Value, x: Value) -> Value:
-        return _packed(b, _PAIR, _constant(WIDE_OFFSET), x)
+        return packed(b, _PAIR, _constant(WIDE_OFFSET), x)
 
     def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
         upper, lower = b.extract_value(total, 0), b.extract_value(total, 1)
         rounded = fma(b, b.fneg(x), y, upper)
-        return _packed(b, _PAIR, rounded, b.fadd(lower, fma(b, b.fneg(x), y, b.fsub(upper, rounded))))
+        return packed(b, _PAIR, rounded, b.fadd(lower, fma(b, b.fneg(x), y, b.fsub(upper, rounded))))
 
     def finish(self, b: Any, field: Value, total: Value) -> Value:
         upper = self.reduce(b, field, b.fsub(b.extract_value(total, 0), _constant(WIDE_OFFSET)))
@@ -211,6 +216,7 @@ class Word(Small):
     field_layout = ir.ArrayType(I64, 3)
     total_layout = _I192
     columns = 1
+    dtype: Any = np.uint64
 
     @staticmethod
     def _lane(b: Any, x: Value) -> Value:
@@ -220,26 +226,21 @@ class Word(Small):
     def _negated(b: Any, field: Value, x: Value) -> Value:
         return b.select(b.icmp_unsigned("==", x, I64(0)), x, b.sub(b.extract_value(field, 0), x))
 
-    @staticmethod
-    def _shortened(b: Any, field: Value, wide: Value) -> Value:
-        """`remainder`, skipped when the value is already reduced."""
-        short, before = b.trunc(wide, I64), b.block
-        with b.if_then(b.icmp_unsigned(">=", wide, b.zext(b.extract_value(field, 0), I128))):
-            reduced, inside = remainder(b, field, wide), b.block
-        return _either(b, short, before, reduced, inside)
-
     def open(self, b: Any, table: Value, which: Value, short_bits: Value) -> Value:
         row = b.mul(b.load(which), I64(3))
-        return _packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
+        return packed(b, self.field_layout, *(b.load(b.gep(table, [b.add(row, I64(k))])) for k in range(3)))
 
-    def admit_all(self, b: Any, field: Value, rows: list[Value]) -> list[Value]:
-        return [self.admit(b, field, x) for x in rows]
+    def admit_item(self, b: Any, field: Value, x: Value) -> Value:
+        negative, p = b.icmp_signed("<", x, I64(0)), b.extract_value(field, 0)
+        size = b.select(negative, b.neg(x), x)
+        near, before = b.add(x, b.and_(b.ashr(x, I64(63)), p)), b.block
+        with b.if_then(b.icmp_unsigned(">=", size, p), likely=False):
+            rest = remainder(b, field, b.zext(size, I128))
+            far, inside = b.select(negative, self._negated(b, field, rest), rest), b.block
+        return either(b, near, before, far, inside)
 
     def admit(self, b: Any, field: Value, x: Value) -> Value:
-        x = self._lane(b, x)
-        negative = b.icmp_signed("<", x, I64(0))
-        size = self._shortened(b, field, b.zext(b.select(negative, b.neg(x), x), I128))
-        return broadcast(b, WORD.llvm, b.select(negative, self._negated(b, field, size), size))
+        return broadcast(b, WORD.llvm, self.admit_item(b, field, self._lane(b, x)))
 
     def reduce(self, b: Any, field: Value, x: Value) -> Value:
         return x
@@ -251,9 +252,7 @@ class Word(Small):
         return b.add(total, b.zext(wide_product(b, self._lane(b, x), self._lane(b, y)), _I192))
 
     def finish(self, b: Any, field: Value, total: Value) -> Value:
-        high = self._shortened(b, field, b.trunc(b.lshr(total, _I192(64)), I128))
-        wide = b.or_(b.shl(b.zext(high, I128), I128(64)), b.zext(b.trunc(total, I64), I128))
-        return broadcast(b, WORD.llvm, self._negated(b, field, remainder(b, field, wide)))
+        return broadcast(b, WORD.llvm, self._negated(b, field, remainder(b, field, total)))
 
     park = finish
 

@@ -2,8 +2,8 @@
 
 from ...tasks import Array
 from ..jit import helper, inline
-from .fields import begin, finish, minus, park, times
-from .vectors import Value, lane_count, load, store
+from .fields import begin, finish, minus, park, roomy, times
+from .vectors import Value, load, store
 
 
 @inline
@@ -12,7 +12,7 @@ def finish_line(
     own: int, own_step: int, depth: int, scaled: bool, scale: Value
 ) -> None:  # fmt: skip
     """Finish `count` entries, `step` apart: target = source - (own line) . (shared line), times `scale` if `scaled`."""
-    while count >= 4 and lane_count(tile) > 1:  # four three-word totals would not fit the registers
+    while count >= 4 and roomy(field):
         t0, t1 = begin(field, load(tile, source)), begin(field, load(tile, source + step))
         t2, t3 = begin(field, load(tile, source + 2 * step)), begin(field, load(tile, source + 3 * step))
         at, common = own, shared
@@ -50,6 +50,12 @@ def update_trailing(
     field: Value, tile: Array, base: int, pitch: int, rows: int, width: int, start: int, stop: int
 ) -> None:
     """Subtract what pivots `start` to `stop` owe the rest, in blocks of 4 x 2 that may run into the tile's padding."""
+    if not roomy(field):
+        for row in range(base + stop * pitch, base + rows * pitch, pitch):
+            finish_row(
+                field, tile, row + stop, width - stop, row + start, base + start * pitch + stop, pitch, stop - start
+            )
+        return
     for i in range(stop, rows, 4):
         r0 = base + i * pitch
         r1, r2, r3 = r0 + pitch, r0 + 2 * pitch, r0 + 3 * pitch

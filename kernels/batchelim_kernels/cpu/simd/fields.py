@@ -10,9 +10,13 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from ... import bounds
-from ...tasks import Arithmetic, Array
+from ...bounds import MOST_WORDS
+from ...tasks import Arithmetic, Array, Extension
 from ..jit import inline
 from .arithmetic import Exact, Small, Wide, Word
+from .extensions import AnyExtension, Binary, extension_table
+from .multiword import Multiword, constants
+from .pieces import Pieces, piece_constants
 from .vectors import FLOATS, I32, INTEGERS, LANES, ROUNDER, Value, broadcast, call, emits, filled, fma, mask_of, select
 from .words import divisor
 
@@ -36,14 +40,48 @@ class WideModuli(Moduli): ...
 class WordModuli(Moduli): ...
 
 
-_ARITHMETIC = {NoModuli: Exact(), SmallModuli: Small(), WideModuli: Wide(), WordModuli: Word()}
+class PieceModuli(Moduli): ...
+
+
+class ByteModuli(Moduli): ...
+
+
+class ShortModuli(Moduli): ...
+
+
+class ExtensionModuli(Moduli): ...
+
+
+_BY_WORDS = {n: type(f"Words{n}Moduli", (Moduli,), {"__module__": __name__}) for n in range(2, MOST_WORDS + 1)}
+globals().update({kind.__name__: kind for kind in _BY_WORDS.values()})  # the cache finds a class by its name
+_EXTENSIONS = {Arithmetic.BYTES: ByteModuli, Arithmetic.SHORTS: ShortModuli, Arithmetic.EXTENSION: ExtensionModuli}
+_ARITHMETICS: dict[type, Small] = {
+    NoModuli: Exact(), SmallModuli: Small(), WideModuli: Wide(), WordModuli: Word(), ByteModuli: Binary(np.uint8),
+    ShortModuli: Binary(np.uint16), ExtensionModuli: AnyExtension(), PieceModuli: Pieces(),
+    **{kind: Multiword(words) for words, kind in _BY_WORDS.items()},
+}  # fmt: skip
+arithmetic_of = _ARITHMETICS.__getitem__
+
+
+def tile_dtype(moduli: Moduli) -> DTypeLike:
+    return arithmetic_of(type(moduli)).dtype
+
+
+def long_moduli(prime: int) -> Moduli:
+    """For one call, since the last word of its table marks an inversion that failed."""
+    return _BY_WORDS[-(-prime.bit_length() // 64)](constants(prime), prime.bit_length(), 0)
 
 
 @lru_cache(maxsize=256)
-def moduli_for(arithmetic: Arithmetic, values: tuple[int, ...] = ()) -> Moduli:
+def moduli_for(arithmetic: Arithmetic, values: tuple[int, ...] = (), extension: Extension | None = None) -> Moduli:
+    if extension:
+        table = extension_table(extension, arithmetic is Arithmetic.EXTENSION)
+        return _EXTENSIONS[arithmetic](table, (extension.order - 1).bit_length(), 0)
     if arithmetic is Arithmetic.EXACT:
         return NoModuli(np.ones((1, 2)), 0, bounds.short_bits(arithmetic, 0, 0))
     bits = max(values).bit_length()
+    if arithmetic is Arithmetic.PIECES:
+        return PieceModuli(piece_constants(*values)[None], bits, 0)
     if arithmetic is Arithmetic.WORD:
         return WordModuli(np.array([divisor(value) for value in values]), bits, 0)
     table, kind = (
@@ -55,13 +93,15 @@ def moduli_for(arithmetic: Arithmetic, values: tuple[int, ...] = ()) -> Moduli:
 
 def residue_dtype(moduli: Moduli) -> DTypeLike:
     """Words keep their 64 bits in an int64, whatever its sign then says."""
-    return np.int32 if isinstance(moduli, SmallModuli) else np.int64
+    if isinstance(arithmetic_of(type(moduli)), Multiword):
+        return tile_dtype(moduli)
+    return np.int32 if isinstance(moduli, SmallModuli) and len(moduli.table) > 1 else np.int64
 
 
 @intrinsic
 def open_field(_: Any, moduli: Value, which: Value) -> Value:
     """The field whose lane l has modulus number `which[l]`."""
-    arithmetic = _ARITHMETIC[moduli.instance_class]
+    arithmetic = arithmetic_of(moduli.instance_class)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Value:
         table = context.make_array(moduli[0])(context, builder, builder.extract_value(arguments[0], 0))
@@ -69,6 +109,14 @@ def open_field(_: Any, moduli: Value, which: Value) -> Value:
         return arithmetic.open(builder, table.data, numbers.data, builder.extract_value(arguments[0], 2))
 
     return arithmetic.field(moduli, which), generate
+
+
+@intrinsic
+def roomy(_: Any, field: Value) -> Value:
+    """Whether the registers hold several totals."""
+    return emits(
+        types.boolean, (field,), lambda b, _: ir.IntType(1)(not isinstance(field.arithmetic, Word | Multiword))
+    )
 
 
 @intrinsic
@@ -148,13 +196,19 @@ def _exponent_bit(_: Any, field: Value, bit: Value) -> Value:
     return emits(mask_of(field.arithmetic.vector), (field, types.int64), field.arithmetic.exponent_bit)
 
 
+@intrinsic
+def _inverted(_: Any, field: Value, x: Value, inverse: Value) -> Value:
+    return emits(types.void, (field, x, inverse), field.arithmetic.inverted)
+
+
 @inline
 def invert(field: Value, x: Value, one: Value, bits: int) -> Value:
     """Fermat's x^(p-2), lowest bit first so that squarings and products overlap."""
-    result = one
+    result, square = one, x
     for bit in range(bits):
-        result = select(_exponent_bit(field, bit), times(field, result, x), result)
-        x = times(field, x, x)
+        result = select(_exponent_bit(field, bit), times(field, result, square), result)
+        square = times(field, square, square)
+    _inverted(field, x, result)
     return result
 
 

@@ -12,8 +12,9 @@ from numba.extending import intrinsic
 
 from ...tasks import Array
 from ..jit import aligned_zeros, inline
-from .fields import Moduli, WordModuli, open_field
+from .fields import Moduli, arithmetic_of, open_field, tile_dtype
 from .vectors import (
+    FLOATS,
     I32,
     I64,
     INTEGERS,
@@ -22,8 +23,11 @@ from .vectors import (
     address,
     broadcast,
     emits,
+    item_type,
     lane_count,
-    store_integers,
+    lanes_as_integers,
+    resized,
+    splat,
     to_integers,
     vector_of,
 )
@@ -38,18 +42,15 @@ class Lanes(NamedTuple):
     bundle: Array
     member: Array
     offset: Array
-    value: Array
 
 
 def workspace(moduli: Moduli, vectors: int) -> tuple[Array, Lanes]:
-    tile = (
-        aligned_zeros(vectors, np.uint64) if isinstance(moduli, WordModuli) else aligned_zeros(vectors * LANES, float)
-    )
-    return tile, Lanes(*np.zeros((5, 8), np.int64))
+    count = lanes_of(moduli)
+    return aligned_zeros(vectors * count, tile_dtype(moduli)), Lanes(*np.zeros((4, max(count, LANES)), np.int64))
 
 
 def lanes_of(moduli: Moduli) -> int:
-    return 1 if isinstance(moduli, WordModuli) else LANES
+    return arithmetic_of(type(moduli)).vector.llvm.count
 
 
 def _transposed(builder: Any, rows: list[Value]) -> list[Value]:
@@ -77,8 +78,7 @@ def side_by_side(builder: Any, pointers: list[Value], count: int) -> list[Value]
 
 def store_apart(builder: Any, rows: list[Value], pointers: list[Value]) -> None:
     """The reverse of `side_by_side`, from a tile's vectors."""
-    lanes = range(len(pointers))
-    rows = [to_integers(builder, row) for row in rows] if len(pointers) > 1 else rows
+    lanes, rows = range(len(pointers)), [to_integers(builder, row) for row in rows]
     lines = _transposed(builder, rows) if len(rows) > 1 else [builder.extract_element(rows[0], I32(k)) for k in lanes]
     for pointer, line in zip(pointers, lines):
         builder.store(line, builder.bitcast(pointer, line.type.as_pointer()), align=8)
@@ -98,6 +98,20 @@ def _lane_pointers(builder: Any, data: Value, offsets: Value, lanes: int) -> lis
     return [builder.gep(data, [builder.load(builder.gep(offsets, [I64(lane)]))]) for lane in range(lanes)]
 
 
+def _item_by_item(
+    b: Any, kind: ir.VectorType, item: ir.Type, where: tuple[Value, ...], move: Callable[[Value, Value], None]
+) -> None:
+    """For tiles of integers. `move` gets the addresses of an entry in its array and in the tile."""
+    data, offsets, tile, base, places, size = where
+    corner = b.bitcast(address(b, tile, base, kind), kind.element.as_pointer())
+    with cgutils.for_range(b, I64(kind.count)) as lane:
+        start, own = b.gep(data, [b.load(b.gep(offsets, [lane.index]))]), b.gep(corner, [lane.index])
+        with cgutils.for_range(b, size) as entry:
+            place = b.mul(b.load(b.gep(places, [entry.index])), I64(kind.count * kind.element.width // 8))
+            inside = b.bitcast(b.gep(b.bitcast(own, ir.IntType(8).as_pointer()), [place]), own.type)
+            move(b.bitcast(b.gep(start, [entry.index]), item.as_pointer()), inside)
+
+
 @intrinsic
 def _load(
     _: Any, field: Value, source: Value, offsets: Value, tile: Value, base: Value, places: Value, size: Value
@@ -106,6 +120,12 @@ def _load(
 
     def emit(b: Any, field_: Value, source_: Value, offsets_: Value, *target: Value) -> None:
         tile_, base_, places_, size_ = target
+        if kind != FLOATS.llvm:
+
+            def move(outside: Value, inside: Value) -> None:
+                b.store(field.arithmetic.admit_item(b, field_, b.load(outside, align=8)), inside, align=1)
+
+            return _item_by_item(b, kind, item_type(source), (source_, offsets_, *target), move)
         starts, corner = _lane_pointers(b, source_, offsets_, kind.count), address(b, tile_, base_, kind)
 
         def square(entry: Value, count: int) -> None:
@@ -123,6 +143,12 @@ def _unload(_: Any, tile: Value, base: Value, places: Value, size: Value, offset
     kind = vector_of(tile).llvm
 
     def emit(b: Any, tile_: Value, base_: Value, places_: Value, size_: Value, offsets_: Value, out_: Value) -> None:
+        if kind != FLOATS.llvm:
+
+            def move(outside: Value, inside: Value) -> None:
+                b.store(resized(b, b.load(inside, align=1), item_type(out)), outside, align=8)
+
+            return _item_by_item(b, kind, item_type(out), (out_, offsets_, tile_, base_, places_, size_), move)
         starts, corner = _lane_pointers(b, out_, offsets_, kind.count), address(b, tile_, base_, kind)
 
         def square(entry: Value, count: int) -> None:
@@ -136,16 +162,25 @@ def _unload(_: Any, tile: Value, base: Value, places: Value, size: Value, offset
 
 
 @intrinsic
-def _combine(_: Any, out: Value, x: Value, x_step: Value, y: Value, y_step: Value, shift: Value, most: Value) -> Value:
-    """out = min(x x_step + y y_step + shift, most) in each lane. A loop would not be vectorised."""
-
-    def emit(b: Any, out_: Value, x_: Value, x_step_: Value, y_: Value, *numbers: Value) -> None:
-        first, second = (b.load(address(b, part, I64(0), INTEGERS), align=8) for part in (x_, y_))
+def _combine_at(
+    _: Any, at: Value, out: Value, x: Value, x_step: Value, y: Value, y_step: Value, shift: Value, most: Value
+) -> Value:
+    def emit(b: Any, at_: Value, out_: Value, x_: Value, x_step_: Value, y_: Value, *numbers: Value) -> None:
+        first, second = (b.load(address(b, part, at_, INTEGERS), align=8) for part in (x_, y_))
         u, v, w, cap = (broadcast(b, INTEGERS, number) for number in (x_step_, *numbers))
         total = b.add(b.add(b.mul(first, u), b.mul(second, v)), w)
-        b.store(b.select(b.icmp_signed("<", total, cap), total, cap), address(b, out_, I64(0), INTEGERS), align=8)
+        b.store(b.select(b.icmp_signed("<", total, cap), total, cap), address(b, out_, at_, INTEGERS), align=8)
 
-    return emits(types.void, (out, x, types.int64, y, *[types.int64] * 3), emit)
+    return emits(types.void, (types.int64, out, x, types.int64, y, *[types.int64] * 3), emit)
+
+
+@inline
+def _combine(out: Array, x: Array, x_step: int, y: Array, y_step: int, shift: int, most: int) -> None:
+    """out = min(x x_step + y y_step + shift, most) in each lane. A plain loop would not be vectorised."""
+    at = len(out) // LANES
+    while at:
+        at -= 1
+        _combine_at(at, out, x, x_step, y, y_step, shift, most)
 
 
 @inline
@@ -202,11 +237,27 @@ def aim_lanes(lanes: Lanes, members: int) -> None:
     _combine(lanes.offset, lanes.modulus, members, lanes.member, 1, 0, _ANY)
 
 
+@intrinsic
+def _scatter(_: Any, vector: Value, out: Value, rows: Value, width: Value, column: Value, shifts: Value) -> Value:
+    item = item_type(out)
+
+    def emit(b: Any, vector_: Value, out_: Value, rows_: Value, width_: Value, column_: Value, shifts_: Value) -> None:
+        for lane, (x, shift) in enumerate(zip(lanes_as_integers(b, vector_), lanes_as_integers(b, shifts_))):
+            place = b.add(b.mul(b.load(b.gep(rows_, [I64(lane)])), width_), b.add(column_, resized(b, shift, I64)))
+            b.store(resized(b, x, item), b.bitcast(b.gep(out_, [place]), item.as_pointer()), align=1)
+
+    return emits(types.void, (vector, out, rows, types.int64, types.int64, shifts), emit)
+
+
+@inline
+def unload_shifted(rows: Array, vector: Value, out: Array, column: int, shifts: Value) -> None:
+    """Each lane goes to its row of `out`, its own number of places right of `column`."""
+    _scatter(vector, out, rows, out.shape[1], column, shifts)
+
+
 @inline
 def unload(tile: Array, lanes: Lanes, vector: Value, out: Array, column: int) -> None:
-    store_integers(lanes.value, 0, vector)
-    for lane in range(lane_count(tile)):
-        out[np.uint64(lanes.offset[lane]), np.uint64(column)] = lanes.value[lane]
+    _scatter(vector, out, lanes.offset, out.shape[1], column, splat(tile, 0))
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """Explicit SIMD vectors for Numba.
 
-A float64 array is read as vectors as wide as the CPU's registers, and a uint64 array as vectors of one lane, since
-no common CPU multiplies 64-bit lanes in full. Indices count vectors.
+An array is read as vectors as wide as the CPU's registers. But uint64 has one lane, since no common CPU multiplies
+64-bit lanes in full, and so has a record of several words. Indices count vectors.
 """
 
 from collections.abc import Callable
@@ -38,8 +38,32 @@ WORD = Register("word", ir.VectorType(I64, 1))
 INTEGERS = ir.VectorType(I64, LANES)
 
 
+def item_type(array: Value) -> ir.Type:
+    dtype = array.dtype
+    return ir.DoubleType() if dtype == types.float64 else ir.IntType(getattr(dtype, "bitwidth", 0) or 8 * dtype.size)
+
+
+def integer_vector(bits: int, count: int) -> Register:
+    return Register(f"{count}x{bits}", ir.VectorType(ir.IntType(bits), count))
+
+
 def vector_of(array: Value) -> Register:
-    return FLOATS if array.dtype == types.float64 else WORD
+    if array.dtype in (types.float64, types.uint64):
+        return FLOATS if array.dtype == types.float64 else WORD
+    bits = item_type(array).width
+    return integer_vector(bits, 64 * LANES // bits if bits <= 64 else 1)
+
+
+def resized(builder: Any, value: Value, kind: ir.Type) -> Value:
+    """An unsigned integer in another width."""
+    if value.type.width == kind.width:
+        return value
+    return builder.zext(value, kind) if value.type.width < kind.width else builder.trunc(value, kind)
+
+
+def lanes_as_integers(builder: Any, vector: Value) -> list[Value]:
+    whole = to_integers(builder, vector) if vector.type == FLOATS.llvm else vector
+    return [builder.extract_element(whole, I32(lane)) for lane in range(whole.type.count)]
 
 
 def mask_of(vector: Register) -> Register:
@@ -54,6 +78,7 @@ def emits(result: Value, parameters: tuple[Value, ...], emit: Callable[..., Valu
             context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
             for kind, value in zip(signature.args, arguments)
         ]
+        builder.numba_context = context  # for emitters that call compiled Python
         value = emit(builder, *values)
         return context.get_dummy_value() if result == types.void else value
 
@@ -93,7 +118,7 @@ def fetch(builder: Any, data: Value, index: Value) -> None:
 
 
 def mask_bits(builder: Any, mask: Value) -> Value:
-    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
+    return resized(builder, builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
 
 
 def _comparison(operator: str, x: Register) -> Value:
@@ -178,13 +203,22 @@ def prefetch(_: Any, array: Value, position: Value) -> Value:
 def splat(_: Any, like: Value, number: Value) -> Value:
     """A number in every lane, as the kind of vector that the array `like` holds."""
     kind = vector_of(like)
-    scalar = types.float64 if kind == FLOATS else types.int64
-    return emits(kind, (like, scalar), lambda b, data, x: broadcast(b, kind.llvm, x))
+    if kind == FLOATS:
+        return emits(kind, (like, types.float64), lambda b, data, x: broadcast(b, kind.llvm, x))
+    widen = "sext" if kind.llvm.element.width > 64 else "trunc"
+    return emits(
+        kind, (like, types.int64), lambda b, data, x: broadcast(b, kind.llvm, getattr(b, widen)(x, kind.llvm.element))
+    )
 
 
 @intrinsic
 def plus(_: Any, x: Value, y: Value) -> Value:
     return emits(x, (x, y), lambda b, u, v: b.fadd(u, v) if x == FLOATS else b.add(u, v))
+
+
+@intrinsic
+def difference(_: Any, x: Value, y: Value) -> Value:
+    return emits(x, (x, y), lambda b, u, v: b.fsub(u, v) if x == FLOATS else b.sub(u, v))
 
 
 @intrinsic
@@ -200,6 +234,11 @@ def multiply_add(_: Any, x: Value, y: Value, z: Value) -> Value:
 @intrinsic
 def root(_: Any, x: Value) -> Value:
     return emits(x, (x,), lambda b, u: call(b, f"llvm.sqrt.v{LANES}f64", FLOATS.llvm, u))
+
+
+@intrinsic
+def size_of(_: Any, x: Value) -> Value:
+    return emits(x, (x,), lambda b, u: call(b, f"llvm.fabs.v{LANES}f64", FLOATS.llvm, u))
 
 
 @intrinsic
@@ -248,6 +287,6 @@ def first_of(_: Any, mask: Value, vector: Value) -> Value:
 
     def emit(builder: Any, marks: Value, value: Value) -> Value:
         lane = builder.extract_element(value, builder.cttz(mask_bits(builder, marks), ir.IntType(1)(1)))
-        return builder.fptosi(lane, I64) if vector == FLOATS else lane
+        return builder.fptosi(lane, I64) if vector == FLOATS else resized(builder, lane, I64)
 
     return emits(types.int64, (mask, vector), emit)

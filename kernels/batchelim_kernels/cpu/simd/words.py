@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from ...divisors import word_ring
 from ..jit import helper, inline
-from .vectors import I64, Value, emits
+from .vectors import I64, Value, call, emits
 
 I128 = ir.IntType(128)
 Divisor = tuple[np.uint64, np.uint64, np.uint64]
@@ -27,16 +27,26 @@ def halves(builder: Any, wide: Value) -> tuple[Value, Value]:
     return builder.trunc(builder.lshr(wide, I128(64)), I64), builder.trunc(wide, I64)
 
 
-def remainder(builder: Any, parts: Value, wide: Value) -> Value:
-    """`wide` modulo the divisor `parts`, which must exceed its upper half."""
-    modulus, shift, reciprocal = (builder.extract_value(parts, k) for k in range(3))
-    shift = builder.and_(shift, I64(63))
-    scaled, wide = builder.shl(modulus, shift), builder.shl(wide, builder.zext(shift, I128))
-    high, low = halves(builder, wide)
+def _shifted(builder: Any, words: list[Value], shift: Value) -> list[Value]:
+    """Words, highest first, moved left."""
+    return [call(builder, "llvm.fshl.i64", I64, x, y, shift) for x, y in zip(words, [*words[1:], I64(0)])]
+
+
+def _step(builder: Any, scaled: Value, reciprocal: Value, high: Value, low: Value) -> Value:
+    wide = builder.or_(builder.shl(builder.zext(high, I128), I128(64)), builder.zext(low, I128))
     quotient, fraction = halves(builder, builder.add(wide_product(builder, high, reciprocal), wide))
-    rest = builder.sub(low, builder.mul(builder.add(quotient, I64(1)), scaled))
-    rest = builder.add(rest, builder.select(builder.icmp_unsigned(">", rest, fraction), scaled, I64(0)))
-    rest = builder.select(builder.icmp_unsigned(">=", rest, scaled), builder.sub(rest, scaled), rest)
+    rest = builder.sub(builder.sub(low, scaled), builder.mul(quotient, scaled))
+    rest = builder.select(builder.icmp_unsigned(">", rest, fraction), builder.add(rest, scaled), rest)
+    return call(builder, "llvm.umin.i64", I64, rest, builder.sub(rest, scaled))
+
+
+def remainder(builder: Any, parts: Value, wide: Value) -> Value:
+    """An integer of two or more words modulo the divisor `parts`, which must exceed its highest word."""
+    modulus, shift, reciprocal = (builder.extract_value(parts, k) for k in range(3))
+    shift, places = builder.and_(shift, I64(63)), range(wide.type.width - 64, -1, -64)
+    rest, *others = _shifted(builder, [builder.trunc(builder.lshr(wide, wide.type(k)), I64) for k in places], shift)
+    for word in others:
+        rest = _step(builder, builder.shl(modulus, shift), reciprocal, rest, word)
     return builder.lshr(rest, shift)
 
 

@@ -1,0 +1,1 @@
+"""Large sparse matrices: blocks and unit pivots leave dense cores for the engine."""

@@ -1,0 +1,187 @@
+"""SymPy expressions as polynomials. A variable stands for each reciprocal, and each part that is no polynomial."""
+
+import dataclasses
+import functools
+import itertools
+import math
+import operator
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import batchelim_ref as reference
+
+from .._numbers.errors import require_room, shown
+from .entries import exact_number
+from .independence import is_algebraic, primitive_element, require_independent
+from .options import Options
+from .polynomials import GivenPolynomials, Polynomial, cancelled, term_bound
+
+
+def _as_expression(value: Any) -> Any:
+    return value.as_expr() if type(value).__name__ in ("Poly", "PurePoly", "PolyElement", "FracElement") else value
+
+
+def _collect(x: Any, atoms: dict[Any, None], denominators: dict[Any, None]) -> None:
+    """Denominators come after those that they contain."""
+    if x.is_Add or x.is_Mul:
+        for part in x.args:
+            _collect(part, atoms, denominators)
+    elif x.is_Pow and x.exp.is_Integer:
+        _collect(x.base, atoms, denominators)
+        denominators |= {x.base: None} if x.exp < 0 else {}
+    elif not x.is_Number:
+        atoms[x] = None
+
+
+def _fraction(x: Any) -> int | Fraction:
+    return int(x.numerator) if x.denominator == 1 else Fraction(int(x.numerator), int(x.denominator))
+
+
+class Expressions(GivenPolynomials):
+    """The variables are the `symbols`, then the reciprocals, and last any algebraic number.
+
+    Unless the operation `decides` what is 0, algebraic numbers are symbols too, and SymPy multiplies them out.
+    """
+
+    def __init__(self, polynomials: list[Any], options: Options, decides: bool = False) -> None:
+        import sympy
+
+        base, atoms, denominators = self._base(polynomials, options), dict[Any, None](), dict[Any, None]()
+        for x in map(_as_expression, polynomials):
+            _collect(x, atoms, denominators)
+        own = list(getattr(getattr(polynomials[0], "ring", None), "symbols", getattr(polynomials[0], "gens", ())))
+        numbers = [x for x in atoms if decides and is_algebraic(x)]
+        self.symbols = [
+            x
+            for x in own
+            + sorted(atoms.keys() - set(own), key=lambda x: getattr(x, "name", "") if x.is_Symbol else str(x))
+            if x not in numbers
+        ]
+        if decides:
+            require_independent(x for x in self.symbols if x in atoms and x.is_commutative and not x.has(sympy.zoo))
+        if base.finite and (odd := next((x for x in atoms if x.is_number), None)) is not None:
+            raise ValueError(f"the entries contain {shown(odd)}, which has no value modulo {shown(base.modulus)}")
+        if denominators and not base.divides:
+            raise ValueError(f"rational functions need a prime modulus, and {shown(base.modulus)} is composite")
+        super().__init__(polynomials, options, len(self.symbols) + len(denominators) + bool(numbers))
+        generators, self.reciprocals = self.context.gens(), len(denominators)
+        self._values = {x: y for x, y in zip(self.symbols, generators) if x.is_commutative and x is not sympy.zoo}
+        self._reciprocals = dict(zip(denominators, generators[len(self.symbols) :]))
+        self._denominators: dict[Any, tuple[Polynomial, Polynomial]] = {}
+        self._plain = all(type(x) is sympy.Symbol for x in self.symbols) and not numbers
+        self._outside = [*self.symbols, *[None] * len(denominators)]
+        if numbers:
+            self._adjoin(numbers)
+
+    def _adjoin(self, numbers: list[Any]) -> None:
+        element, minimal, each = primitive_element(numbers)
+
+        def polynomial(coefficients: list[Any]) -> Polynomial:
+            return self.from_terms(
+                ((*[0] * (self.variables - 1), k), _fraction(c)) for k, c in enumerate(coefficients[::-1])
+            )
+
+        def divide(x: Polynomial, y: Polynomial) -> Polynomial:
+            factor = self.rationalising(y)
+            return x * factor % relation / (y * factor % relation)
+
+        self.relation = relation = polynomial(minimal)
+        self._values |= dict(zip(numbers, map(polynomial, each)))
+        self._outside.append(element)
+        self._free, self._last_factor = self._domain, (self._domain.one, self._domain.one)
+        self._domain = dataclasses.replace(self._domain, divide=divide, reduce=lambda x: x % relation)
+
+    def _coefficients(self, x: Polynomial, variable: int, count: int) -> list[Polynomial]:
+        parts: list[dict[Any, Any]] = [{} for _ in range(count)]
+        for key, value in x.to_dict().items():
+            parts[key[variable]][(*key[:variable], 0, *key[variable + 1 :])] = value
+        return list(map(self.context.from_dict, parts))
+
+    def rationalising(self, x: Polynomial) -> Polynomial:
+        if self.relation is None or x.degrees()[-1] <= 0:
+            return self.domain.one
+        if self._last_factor[0] != x:
+            degree, theta, free = self.relation.total_degree(), self.context.gens()[-1], self._free
+            columns = [
+                self._coefficients(x * theta**k % self.relation, self.variables - 1, degree) for k in range(degree)
+            ]
+            found: Any = reference.solve(list(zip(*columns)), [row[:1] for row in free.identity(degree)], free)
+            self._last_factor = x, sum((c * theta**k for k, (c,) in enumerate(found[0])), free.zero)
+        return self._last_factor[1]
+
+    def as_fraction(self, x: Polynomial) -> tuple[Polynomial, Polynomial]:
+        denominator = self.domain.one
+        for k, base in reversed(list(enumerate(self._reciprocals, len(self.symbols)))):
+            if (degree := int(x.degrees()[k])) > 0:
+                (top, bottom), parts, x = (
+                    self._denominators[base],
+                    self._coefficients(x, k, degree + 1),
+                    self.domain.zero,
+                )
+                for power, part in enumerate(parts):
+                    x = x * top + part * bottom**power
+                denominator *= top**degree
+                common = x.gcd(denominator)
+                x, denominator = x / common, denominator / common
+        return self.domain.reduce(x), self.domain.reduce(denominator)
+
+    def _converted(self, value: Any) -> Polynomial:
+        return self.domain.reduce(self._from_expression(_as_expression(value)))
+
+    def _from_expression(self, x: Any) -> Polynomial:
+        if x.is_Add or x.is_Mul:
+            parts = map(self._from_expression, x.args)
+            return sum(parts, self.domain.zero) if x.is_Add else math.prod(parts, start=self.domain.one)
+        if x in self._values:
+            return self._values[x]
+        if x.is_Rational or x.is_Float:
+            return self.constant(
+                _fraction(x) if x.is_Rational else exact_number(x, "has a coefficient that", (), self._floats)
+            )
+        if not (x.is_Pow and x.exp.is_Integer):
+            raise ValueError(f"contains {shown(x)}, which is not finite or does not commute")
+        base, exponent = self._from_expression(x.base), abs(int(x.exp))
+        terms = term_bound(base, exponent)
+        require_room(terms, "terms", terms * (16 + exponent * (len(base) > 1) // 8))
+        if x.exp < 0 and not self._denominators.setdefault(x.base, self.as_fraction(base))[0]:
+            raise ValueError(f"divides by {shown(x.base)}, which is 0")
+        return (self._reciprocals[x.base] if x.exp < 0 else base) ** exponent
+
+    def _sum(self, terms: list[Any]) -> Any:
+        """SymPy would spend most of its time on sorting, which ranks of the factors do far faster."""
+        import sympy
+
+        power, number = cache(lambda k, e: self._outside[k] ** e), cache(sympy.Rational)
+        products = [
+            (number(c), [power(k, key[k]) for k in itertools.compress(range(len(key)), key)]) for key, c in terms
+        ]
+        if not self._plain:
+            total = sympy.Add(*(sympy.Mul(c, *factors) for c, factors in products))
+            return total if self.relation is None else sympy.expand_mul(sympy.expand_multinomial(total))
+        distinct = {id(x): x for c, factors in products for x in (c, *factors)}.values()
+        ranks, keyed = (
+            {id(x): k for k, x in enumerate(sorted(distinct, key=functools.cmp_to_key(sympy.Basic.compare)))},
+            [],
+        )
+        for c, factors in products:
+            parts = [c] * (c is not sympy.S.One or not factors) + sorted(factors, key=lambda x: ranks[id(x)])
+            keyed.append(
+                ((bool(factors), len(parts), *(ranks[id(x)] for x in parts)), sympy.Mul._from_args(parts, True))
+            )
+        return sympy.Add._from_args([term for _, term in sorted(keyed, key=operator.itemgetter(0))], True)
+
+    def outward(self, x: Polynomial, denominator: Polynomial | None = None) -> Any:
+        import sympy
+
+        if self.reciprocals or denominator is not None:
+            x, own = self.as_fraction(x)
+            x, bottom = cancelled([x], own if denominator is None else self.domain.reduce(own * denominator), self)
+            return self._sum(self.terms(x)) / self._sum(self.terms(bottom))
+        terms, example, symbols = self.terms(self.domain.reduce(x)), self._example, self.symbols
+        if type(example).__name__ == "PolyElement" and len(self._outside) == len(symbols) == example.ring.ngens:
+            whole = all(type(value) is int for _, value in terms)
+            return (example.ring if whole else example.ring.clone(domain=sympy.QQ)).from_dict(dict(terms))
+        if isinstance(example, sympy.Poly) and self._plain:
+            return sympy.Poly(self._sum(terms), *symbols, **({"modulus": self.field} if self.field else {}))
+        return self._sum(terms)

@@ -1,0 +1,91 @@
+"""Large matrices that are mostly zeros, kept as SciPy's compressed rows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from batchelim_kernels import bounds
+from batchelim_kernels.tasks import Array
+
+from .._numbers.errors import require_room
+from .._numbers.integers import as_integers, largest, narrowed
+from .._numbers.thresholds import cutoffs
+from .entries import exact_bits
+
+Csr = Any  # SciPy has no types
+
+
+def csr(*arguments: Any, **keywords: Any) -> Csr:
+    from scipy.sparse import csr_array
+
+    return csr_array(*arguments, **keywords)
+
+
+def require_dense_room(*shape: int) -> None:
+    require_room(
+        size := math.prod(shape),
+        "entries of a dense matrix",
+        24 * size,
+        "; only det, rank, solve, nullspace, smith_form and charpoly keep one sparse",
+    )
+
+
+class Sparse:
+    """As much of an array as a `Stack` needs. Members hold int64, in order, with no zeros and no repeats."""
+
+    dtype = np.dtype(np.int64)
+
+    def __init__(self, members: Sequence[Csr], leading: tuple[int, ...] = ()) -> None:
+        self.members, self.shape = members, (*leading, *members[0].shape)
+        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        require_dense_room(*self.shape)
+        return np.stack([member.toarray() for member in self.members]).reshape(self.shape)
+
+
+def from_scipy(value: Any, name: str) -> Sparse | Array:
+    """Small matrices are expanded, and so are those with an entry beyond int64."""
+    listed = value.tocoo()
+    values, large = listed.data, value.ndim == 2 and math.prod(value.shape) >= cutoffs().sparse_side ** 2
+    if values.dtype.kind == "f":
+        whole = (np.rint(values) == values) & (abs(values) <= 2 ** exact_bits(values.dtype))
+        if not whole.all():  # the checks of dense floats name the entry, or `floats=` takes it
+            require_dense_room(*value.shape)
+            return value.toarray()
+    elif values.dtype.kind not in "iub":
+        raise TypeError(f"{name} is of dtype {values.dtype}; entries are integers or Fractions")
+    # Repeated entries add up, and could wrap as SciPy adds them.
+    fits = (
+        not values.size
+        or type(listed)((abs(values.astype(float)), listed.coords)).tocsr().max() < 2 ** bounds.word_bits()
+    )
+    if large and fits:
+        member = csr((values.astype(np.int64), listed.coords), value.shape)
+        member.sum_duplicates()
+        member.eliminate_zeros()
+        return Sparse([member])
+    require_dense_room(*value.shape)
+    dense = np.zeros(value.shape, np.int64 if fits else object)
+    np.add.at(dense, listed.coords, as_integers(values).astype(dense.dtype))
+    return dense
+
+
+def if_mostly_zeros(array: Any) -> Any:
+    """A dense stack of large members as a `Sparse`, if that pays."""
+    limits = cutoffs()
+    if type(array) is not np.ndarray or min(array.shape[-2:]) < limits.sparse_side or not array.size:
+        return array
+    parts = array[(0,) * (array.ndim - 2)][:: 1 + limits.sparse_side // 8], array
+    if any(np.count_nonzero(part) > limits.sparse_density * part.size for part in parts):
+        return array
+    members = []
+    for index in np.ndindex(array.shape[:-2]):
+        places = np.divmod(np.flatnonzero(array[index] != 0), array.shape[-1])
+        values = narrowed(values) if (values := array[index][places]).dtype == object else as_integers(values)
+        if values.dtype == object or largest(values) >= 2 ** bounds.word_bits():
+            return array
+        members.append(csr((values, places), array.shape[-2:]))
+    return Sparse(members, array.shape[:-2])

@@ -1,0 +1,110 @@
+"""Workloads for floats, symbolic entries, searches and the operations around elimination."""
+
+import operator
+from functools import partial
+
+import flint
+import numpy as np
+import sympy
+
+import batchelim as be
+from batchelim._cli.bench.peers import flint_matrices, pari, pari_matrices, same_numbers, same_rows
+from batchelim._cli.bench.timing import Peer
+from batchelim_kernels.tasks import Array
+
+from .fields import AES
+from .workloads import WORKLOADS, Case, add, entries
+
+
+def decimals(n: int) -> Case:
+    cents = entries(999, (20_000, n, n))
+    built = [flint.fmpq_mat(x) / 100 for x in flint_matrices(cents[:4000])]
+    peer = Peer(
+        "flint",
+        len(built),
+        lambda: [x.det() for x in built],
+        lambda u, v: list(map(str, u[:4000])) == list(map(str, v)),
+    )
+    return Case(partial(be.det, cents / 100, floats="decimal", threads=1), len(cents), [peer])
+
+
+def signs(n: int) -> Case:
+    a = np.random.default_rng(0).normal(size=(2**22 // n**2, n, n))
+    peer = Peer("numpy", len(a), partial(np.linalg.det, a), lambda ours, theirs: np.array_equal(ours, np.sign(theirs)))
+    return Case(partial(be.det_sign, a, threads=1), len(a), [peer])
+
+
+def sympy_generic(n: int) -> Case:
+    """The result is built anew each time, as no user's call would find it in SymPy's cache."""
+    a = sympy.Matrix(n, n, sympy.symbols(f"a:{n * n}"))
+    built = pari().matrix(n, n, [pari()(str(x)) for x in a])
+    peer = Peer("pari", 1, built.matdet, lambda ours, theirs: pari()(str(ours)) == theirs)
+    return Case(lambda: sympy.core.cache.clear_cache() or be.det(a), 1, [peer])
+
+
+def search() -> Case:
+    a = np.random.default_rng(0).integers(0, 256, (100_000, 8, 8), np.uint8)
+
+    def by_minors() -> Array:
+        return np.any(
+            [(be.minors(a[:2000], k, modulus=AES, threads=1) == 0).any(axis=(1, 2)) for k in range(1, 9)], axis=0
+        )
+
+    peer = Peer("minors", 2000, by_minors, lambda ours, theirs: np.array_equal(ours.found[:2000], theirs))
+    return Case(partial(be.find_minor, a, "zero", modulus=AES, threads=1), len(a), [peer], rounds=3)
+
+
+def principal(kind: str | int) -> Case:
+    a, sample = entries(kind, (18, 18)), np.arange(0, 48620, 50)
+    built = flint_matrices(np.array([a[x][:, x] for x in (list(be.subset_at(k, 18, 9)) for k in sample)]))
+    peer = Peer("flint", len(built), lambda: [x.det() for x in built], lambda u, v: same_numbers(u[sample], v))
+    return Case(partial(be.principal_minors, a, 9, threads=1), 48620, [peer])
+
+
+def product(top: int, modulus: int | None, n: int) -> Case:
+    a, b = (entries(top, (2**19 // n**2, n, n), seed) for seed in range(2))
+    left, right = (flint_matrices(x[: 2**15 // n**2], modulus) for x in (a, b))
+    peer = Peer(
+        "flint",
+        len(left),
+        lambda: list(map(operator.mul, left, right)),
+        lambda u, v: same_rows(u, [x.entries() for x in v]),
+    )
+    return Case(partial(be.matmul, a, b, modulus=modulus, threads=1), len(a), [peer])
+
+
+def signature(n: int) -> Case:
+    a = entries(5, (2**19 // n**2, n, n))
+    a = a + a.swapaxes(1, 2)
+    built = pari_matrices(a[: 2**12 // n**2])
+    peer = Peer(
+        "pari", len(built), lambda: [x.qfsign() for x in built], lambda u, v: same_numbers(u, [x[0] - x[1] for x in v])
+    )
+    return Case(partial(be.signature, a, threads=1), len(a), [peer])
+
+
+def pfaffian(n: int) -> Case:
+    a = np.triu(entries(100, (2**21 // n**2, n, n)), 1)
+    a = a - a.swapaxes(1, 2)
+    built = flint_matrices(a[: 2**15 // n**2])
+    peer = Peer(
+        "flint", len(built), lambda: [x.det() for x in built], lambda u, v: same_numbers(u.astype(object) ** 2, v)
+    )
+    return Case(partial(be.pfaffian, a, threads=1), len(a), [peer])
+
+
+add("det/decimals", (4,), decimals)
+add("det_sign/normal", (4, 8, 16), signs)
+WORKLOADS["poly/sympy-generic6"], WORKLOADS["find_minor/gf256"] = partial(sympy_generic, 6), search
+for kind in "01", 9, 100:
+    WORKLOADS[f"principal_minors/18x18-{kind}"] = partial(principal, kind)
+for name, top, modulus in (
+    ("100", 100, None),
+    ("2^62", 2**62, None),
+    ("mod32003", 16001, 32003),
+    ("mod2^31-1", 2**30, 2**31 - 1),
+    ("mod2^61-1", 2**60, 2**61 - 1),
+):
+    add(f"matmul/{name}", (8, 16, 32), product, top, modulus)
+add("signature/10", (4, 8, 16, 32), signature)
+add("pfaffian/100", (4, 8, 16, 32), pfaffian)

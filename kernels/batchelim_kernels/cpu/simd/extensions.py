@@ -1,0 +1,176 @@
+"""The arithmetics of extension fields: a matrix in each byte or short for characteristic 2, and one lane for any."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from ... import bounds
+from ...tasks import Array, Extension
+from ..jit import helper, kernel
+from .arithmetic import Small, Word, packed
+from .vectors import I64, LANES, WORD, Value, broadcast, integer_vector
+
+_TABULATED = 2**16  # up to this order, logarithms stay in the cache
+_ORDER, _P, _DEGREE, _LAZY, _HAS_LOGS, _POLYNOMIAL, _MINUS_DIGITS = range(7)
+_LOGS = _MINUS_DIGITS + 64
+u64 = np.uint64
+
+
+class Binary(Small):
+    """A product adds up the doublings of one factor, which neighbouring products share. It needs no table, and so
+    every lane can have a factor of its own."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self._bits = dtype, 8 * np.dtype(dtype).itemsize
+        self.vector = integer_vector(self._bits, 64 * LANES // self._bits)
+        self.total_layout, self.field_layout = (ir.ArrayType(self.vector.llvm, count) for count in (3, 2))
+        super().__init__(self._bits)
+
+    def open(self, b: Any, table: Value, which: Value, short_bits: Value) -> Value:
+        """The highest bit of an element, and the polynomial."""
+        order, polynomial = (b.load(b.gep(table, [I64(k)])) for k in (_ORDER, _POLYNOMIAL))
+        parts = (b.trunc(x, self.vector.llvm.element) for x in (b.lshr(order, I64(1)), polynomial))
+        return packed(b, self.field_layout, *(broadcast(b, self.vector.llvm, x) for x in parts))
+
+    def admit_item(self, b: Any, field: Value, x: Value) -> Value:
+        return b.trunc(x, self.vector.llvm.element)
+
+    def reduce(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    positive = negate = reduce
+
+    def begin(self, b: Any, field: Value, x: Value) -> Value:
+        return packed(b, self.total_layout, x, b.extract_value(field, 0), b.extract_value(field, 1))
+
+    def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
+        value, top, polynomial = (b.extract_value(total, k) for k in range(3))
+        doublings, zero = [y], y.type(None)
+        while len(doublings) < self._bits:
+            y = b.xor(b.add(y, y), b.select(b.icmp_unsigned("==", b.and_(y, top), top), polynomial, zero))
+            doublings.append(y)
+        for y in reversed(doublings):
+            value, x = b.xor(value, b.select(b.icmp_signed("<", x, zero), y, zero)), b.add(x, x)
+        return b.insert_value(total, value, 0)
+
+    def finish(self, b: Any, field: Value, total: Value) -> Value:
+        return b.extract_value(total, 0)
+
+    park = finish
+
+    def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
+        return self.finish(b, field, self.minus(b, self.begin(b, field, x.type(None)), x, y))
+
+    def exponent_bit(self, b: Any, field: Value, bit: Value) -> Value:
+        return broadcast(b, ir.VectorType(ir.IntType(1), self.vector.llvm.count), b.icmp_signed("!=", bit, I64(0)))
+
+
+def _multiply_add(table: Array, digits: Array, x: Any, y: Any, z: Any) -> Any:
+    """x y + z. `digits` has room for three times the degree."""
+    order, p, degree, zero, one = table[_ORDER], table[_P], np.int64(table[_DEGREE]), u64(0), u64(1)
+    if x == zero or y == zero:
+        return z
+    if table[_HAS_LOGS]:  # then come two rounds of the powers, and two of each power plus 1
+        logs, powers = u64(_LOGS), u64(_LOGS) + order
+        log = table[logs + x] + table[logs + y]
+        if p == u64(2) or z == zero:
+            return table[powers + log] ^ z
+        log = log - (order - one) if log >= order - one else log
+        factor = table[powers + u64(2) * order + log + order - one - table[logs + z]]
+        return table[powers + table[logs + factor] + table[logs + z]] if factor else zero
+    if p == u64(2):
+        for _ in range(degree):
+            z, y = z ^ x * (y & one), y >> one
+            x = x << one ^ table[_POLYNOMIAL] * (x >> u64(degree - 1))
+        return z
+    for i in range(degree):
+        digits[i], digits[degree + i], digits[2 * degree + i], z, y = z % p, zero, y % p, z // p, y // p
+    for i in range(degree):
+        for j in range(degree):
+            total = digits[i + j] + x % p * digits[2 * degree + j]
+            digits[i + j] = total if table[_LAZY] else total % p
+        x //= p
+    for i in range(degree - 2, -1, -1):
+        for j in range(degree):
+            total = digits[i + j] + digits[degree + i] % p * table[_MINUS_DIGITS + j]
+            digits[i + j] = total if table[_LAZY] else total % p
+    for i in range(degree - 1, -1, -1):
+        z = z * p + digits[i] % p
+    return z
+
+
+_compiled_multiply_add = helper(_multiply_add)
+
+
+@kernel
+def _tabulate(table: Array, digits: Array) -> None:
+    order, p, count = np.int64(table[_ORDER]), table[_P], 0
+    powers, generator = table[_LOGS + order :], u64(1)
+    while count < order - 1:
+        generator, power, count = generator + u64(1), u64(1), 0
+        while not count or power != 1:
+            powers[count], count = power, count + 1
+            power = _compiled_multiply_add(table, digits, power, generator, u64(0))
+    for log in range(order - 1):
+        x = powers[log]
+        table[u64(_LOGS) + x], powers[order - 1 + log] = log, x
+        powers[2 * order + log] = powers[3 * order - 1 + log] = x - x % p + (x + u64(1)) % p
+    table[_HAS_LOGS] = 1
+
+
+def extension_table(field: Extension, with_logs: bool) -> Array:
+    p, degree, polynomial = field
+    tabulated = with_logs and field.order <= _TABULATED
+    table = np.zeros(_LOGS + 5 * field.order * tabulated, np.uint64)
+    head = [field.order % 2**64, p, degree, bounds.digit_sums_fit(p, degree), 0, polynomial % 2**64]
+    table[: _MINUS_DIGITS + degree] = head + [-(polynomial // p**i) % p for i in range(degree)]
+    if tabulated:
+        _tabulate(table, np.empty(3 * degree, np.uint64))
+    return table[None]
+
+
+class AnyExtension(Word):
+    """A total is minus its value."""
+
+    field_layout = I64.as_pointer()
+    total_layout = ir.LiteralStructType([I64, field_layout])
+
+    @staticmethod
+    def _multiply_add(b: Any, field: Value, *operands: Value) -> Value:
+        pointer, digits = types.CPointer(types.uint64), cgutils.alloca_once(b, I64, 3 * 64)
+        signature = types.uint64(pointer, pointer, *[types.uint64] * 3)
+        return b.numba_context.compile_internal(b, _multiply_add, signature, [field, digits, *operands])
+
+    def _opposite(self, b: Any, field: Value, x: Value) -> Value:
+        return self._multiply_add(b, field, x, b.sub(b.load(b.gep(field, [I64(_P)])), I64(1)), I64(0))
+
+    def open(self, b: Any, table: Value, which: Value, short_bits: Value) -> Value:
+        return table
+
+    def admit_item(self, b: Any, field: Value, x: Value) -> Value:
+        return x
+
+    def begin(self, b: Any, field: Value, x: Value) -> Value:
+        return packed(b, self.total_layout, self._opposite(b, field, self._lane(b, x)), field)
+
+    def minus(self, b: Any, total: Value, x: Value, y: Value) -> Value:
+        operands = self._lane(b, x), self._lane(b, y), b.extract_value(total, 0)
+        return b.insert_value(total, self._multiply_add(b, b.extract_value(total, 1), *operands), 0)
+
+    def finish(self, b: Any, field: Value, total: Value) -> Value:
+        return broadcast(b, WORD.llvm, self._opposite(b, field, b.extract_value(total, 0)))
+
+    park = finish
+
+    def times(self, b: Any, field: Value, x: Value, y: Value) -> Value:
+        return broadcast(b, WORD.llvm, self._multiply_add(b, field, self._lane(b, x), self._lane(b, y), I64(0)))
+
+    def negate(self, b: Any, field: Value, x: Value) -> Value:
+        return broadcast(b, WORD.llvm, self._opposite(b, field, self._lane(b, x)))
+
+    def exponent_bit(self, b: Any, field: Value, bit: Value) -> Value:
+        mark = b.trunc(b.lshr(b.sub(b.load(field), I64(2)), bit), ir.IntType(1))
+        return broadcast(b, ir.VectorType(ir.IntType(1), 1), mark)

@@ -1,0 +1,126 @@
+"""Extension fields beside galois, and the kernels modulo 2 and modulo long primes at their sizes' edges."""
+
+import itertools
+import pickle
+from itertools import combinations, islice
+
+import galois
+import numpy as np
+import pytest
+
+import batchelim as be
+from batchelim._cli.bench.peers import flint_matrices
+from batchelim._numbers.fields import ring_of
+from batchelim_kernels import bounds
+from bench.kinds import prime_above
+from cases import check_all, check_echelon, mixed_stack, record
+
+AES = be.GF(2**8, 0x11B)
+CIRCULANT = [np.roll([2, 3, 1, 1], k) for k in range(4)]
+
+
+def test_aes_mixes_columns_with_an_mds_matrix():
+    assert be.inv(CIRCULANT, modulus=AES).x[0].tolist() == [14, 11, 13, 9]
+    assert not be.find_minor(CIRCULANT, "zero", modulus=AES).found
+    assert be.inv(CIRCULANT, modulus=256).x[0].tolist() == [212, 161, 7, 59]
+    with pytest.raises(ValueError, match=r"GF\(2\*\*8, polynomial\)"):
+        be.rank(CIRCULANT, modulus=256)
+
+
+@pytest.mark.parametrize("order", [4, 2**8, 3**3, 2**11])
+def test_beside_galois(limits, order):
+    field = galois.GF(order, compile="python-calculate")
+    a = field(abs(mixed_stack(4, 4, 20, count=8)).astype(int) % order)
+    a[3, 1] = a[3, 0] * field(3)
+    assert be.det(a).tolist() == [int(np.linalg.det(x)) for x in a]
+    assert be.rank(a).tolist() == [np.linalg.matrix_rank(x) for x in a]
+    assert be.howell_form(a, be.GF(order, int(field.irreducible_poly))).tolist() == [x.row_reduce().tolist() for x in a]
+    smith, sets = be.smith_form(a, True), be.solution_set(a, a[:, :, 2:3])
+    for k, x in enumerate(a):
+        assert np.array_equal(x @ field(be.adjugate(x)), field.Identity(4) * np.linalg.det(x))
+        assert np.array_equal(field(be.nullspace(x).basis).row_reduce(), x.null_space()) or be.rank(x) == 4
+        assert np.array_equal(field(smith.u[k]) @ x @ field(smith.v[k]), np.diag(smith.diagonal[k]))
+        assert np.array_equal(sets[k].kernel, x.null_space())
+        some = [tuple(y) for y in islice(sets[k].solutions(), 20)]
+        assert len(set(some)) == min(20, sets[k].count)
+        assert all(np.array_equal(x @ field(y), x[:, 2]) for y in some)
+    assert np.array_equal(be.matrix_power(a[0], -3), np.linalg.inv(a[0] @ a[0] @ a[0]))
+    assert be.minors(a[0], 3, with_columns=[2])[0, 0] == int(np.linalg.det(a[0, :3, :3]))
+    wide = field.Random((5, 7), seed=1)
+    assert be.maximal_minors(wide).tolist() == [int(np.linalg.det(wide[:, x])) for x in combinations(range(7), 5)]
+
+
+@pytest.mark.parametrize("field", [be.GF(4, 7), be.GF(9, 10)])
+def test_polynomials_over_extensions(field):
+    a = np.random.default_rng(0).integers(0, field.order, (5, 3, 3))
+    c = np.stack([ring_of(field).reduced(-a), np.broadcast_to(np.eye(3, dtype=int), a.shape)], axis=-1)
+    assert np.array_equal(be.poly.det(c, modulus=field), be.charpoly(a, modulus=field))
+    c[0, 2] = be.matmul(c[0, 0, :, :, None], [[2]], modulus=field)[..., 0]
+    assert be.poly.rank(c, modulus=field).tolist() == [2, 3, 3, 3, 3]
+    assert be.poly.solve(c, c[:, :, :1], modulus=field).solvable.all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((6, 7), "power of a prime"),
+        ((256,), "needs its polynomial"),
+        ((256, 0x1B), "degree 8"),
+        ((16, 0b10101), "reducible"),
+        ((2**65, 3), "at most"),
+    ],
+)
+def test_what_is_no_field(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        be.GF(*arguments)
+
+
+def test_elements_are_checked_and_the_command_takes_a_field(cli):
+    for wrong in 256, -1:
+        with pytest.raises(ValueError, match=rf"a\[1, 0\] is {wrong}, but the field's"):
+            be.det([[1, 2], [wrong, 3]], modulus=AES)
+    assert be.det([[9]], modulus=be.GF(7)) == 2
+    assert pickle.loads(pickle.dumps(be.inv([[2]], modulus=AES))).modulus == AES
+    assert cli("inv", "a.txt", "--field", "2^8:0x11b", **{"a.txt": "[[2]]"})[1].split() == ["141"]
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (9, 7), (33, 32), (64, 64), (65, 63), (70, 200), (600, 1100)])
+def test_bits(limits, shape):
+    rng = np.random.default_rng(shape)
+    a = rng.integers(0, 2, (3 if shape[0] > 99 else 70, *shape), np.uint8)
+    a[1::3] &= rng.random(a[1::3].shape) < 4 / shape[1]
+    a[2::3, :, 1::2] = a[2::3, :, :1]
+    limits(sparse_side=10**6)
+    forms = [x.rref() for x in flint_matrices(a, 2)]
+    for given in a, a.astype(bool), -a.astype(np.int64):
+        assert be.rank(given, modulus=2).tolist() == [rank for _, rank in forms]
+    expected = np.array([list(map(int, x.entries())) for x, _ in forms]).reshape(a.shape)
+    assert np.array_equal(be.rref(a, modulus=2, dtype=np.uint8).numerator, expected)
+    assert not (a @ be.nullspace(a, modulus=2).basis.astype(np.uint8).swapaxes(1, 2) % 2).any()
+    assert np.array_equal(a @ be.solve(a, a[:, :, -3:], modulus=2).x.astype(np.uint8) % 2, a[:, :, -3:])
+    if shape[0] < 99:
+        check_echelon(a[:3].astype(object), 2)
+
+
+@pytest.mark.parametrize("p", [2**37 + 9, 2**61 - 1, 2**63 + 29, 2**64 - 2**32 + 1, 2**64 - 59])
+def test_unsigned_words(limits, p):
+    a = np.random.default_rng(0).integers(0, 2**64, (40, 5, 5), np.uint64)
+    a[::4, 0], a[1::4, 1], a[2::4, :, 2] = 2**64 - 1, p - 1, 0
+    check_all(a.astype(object), modulus=p)
+    for function, part in (be.inv, "numerator"), (be.rref, "numerator"), (be.nullspace, "basis"):
+        found, expected = (
+            getattr(function(x, modulus=p, dtype=t), part) for x, t in ((a, np.uint64), (a.astype(object), None))
+        )
+        assert (found.dtype, found.tolist()) == (np.uint64, expected.tolist())
+    with pytest.raises(OverflowError, match="uint8 cannot hold"):
+        be.det(a, modulus=p, dtype=np.uint8)
+
+
+def test_the_longest_sums_of_pieces(limits):
+    terms = next(k for k in itertools.count() if bounds.piece_moduli(k + 1) == bounds.NOTHING)
+    limits(favoured=record("lane-product/pieces"))
+    for p, inner in itertools.product(
+        [prime_above(bounds.piece_moduli(terms).least), 2**64 - 59], [terms - 2, terms + 2]
+    ):
+        found = be.matmul(np.ones((4, 1, inner), int), np.full((4, inner, 1), -1), modulus=p)
+        assert found.ravel().tolist() == [-inner % p] * 4
