@@ -23,7 +23,7 @@ from ._api.linalg import (
 )
 from ._api.minors import find_minor, iter_minors, maximal_minors, minors, principal_minors
 from ._api.normal_forms import hermite_form, howell_form, smith_form, solution_set
-from ._io.limits import FormatError, Limits
+from ._io.limits import FormatError, FormatWarning, Limits
 from ._numbers.errors import TooLargeError
 from ._numbers.fields import GF
 from ._values.devices import DeviceError
@@ -45,12 +45,13 @@ if TYPE_CHECKING:
     from ._io.reading import read
     from ._io.writing import write
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "GF",
     "DeviceError",
     "Echelon",
     "FormatError",
+    "FormatWarning",
     "FoundMinor",
     "Hermite",
     "Limits",

@@ -41,6 +41,8 @@ class Solution(Result):
 def det(c: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Determinants: (..., n, n, d + 1) to (..., n d + 1).
 
+    `variables` is the number of trailing axes that hold coefficients.
+
     >>> det([[[0, 1], [1, 0]], [[1, 0], [0, 1]]])  # [[x, 1], [1, x]]
     array([-1,  0,  1])
     """
@@ -51,6 +53,8 @@ def det(c: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Arr
 def rank(c: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Ranks over the rational functions: (..., m, n, d + 1) to (...).
 
+    `variables` is the number of trailing axes that hold coefficients.
+
     >>> rank([[[0, 1, 1]]], modulus=2)  # x + x^2 vanishes at every point, but is not 0
     1
     """
@@ -60,6 +64,8 @@ def rank(c: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Ar
 @operation
 def adjugate(c: object, variables: int = 1, **keywords: Unpack[Keywords]) -> Call[Array]:
     """Adjugates: (..., n, n, d + 1) to (..., n, n, (n - 1) d + 1).
+
+    `variables` is the number of trailing axes that hold coefficients.
 
     >>> adjugate([[[0, 1], [1, 0]], [[1, 0], [0, 1]]])[0].tolist()
     [[0, 1], [-1, 0]]
@@ -79,6 +85,9 @@ def minors(
 ) -> Call[Array]:
     """Compound matrices: (..., m, n, d + 1) to (..., C(m, k), C(n, k), k d + 1).
 
+    `variables` is the number of trailing axes that hold coefficients. `with_rows` and `with_columns` keep only the
+    subsets that contain those.
+
     >>> minors([[[0, 1], [1, 0]], [[1, 0], [0, 1]]], 2).tolist()
     [[[-1, 0, 1]]]
     """
@@ -92,7 +101,8 @@ def solve(
 ) -> Call[Solution]:
     """A `Solution` of a @ x == b, of any shape and rank. b is (..., m, k, d + 1), or (m, d + 1) for one vector.
 
-    `cancel` gives lowest terms, and needs python-flint.
+    `variables` is the number of trailing axes that hold coefficients. `cancel` gives lowest terms, and needs
+    python-flint.
 
     >>> found = solve([[[0, 1]]], [[1, 1]])  # x y = 1 + x
     >>> found.numerator.tolist(), found.denominator.tolist()

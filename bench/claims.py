@@ -1,11 +1,14 @@
 """Figures beyond the workloads: start-up, single calls, scaling, interrupts, memory, files, Dask and timetables."""
 
 import argparse
+import gzip
+import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +22,7 @@ from batchelim._cli.operations import OPERATIONS
 
 from .workloads import entries
 
+ROWS = "{} {} {} {}\n" * 4
 PRELUDE = """
 import time, numpy as np
 rng = np.random.default_rng(0)
@@ -124,6 +128,28 @@ open({str(theirs)!r}, "w").writelines(f"{{flint.fmpz_mat(x.tolist()).det()}}\\n"
         print(f"peak memory: {small:.0f} MiB for 10^6, {python(command):.0f} MiB for five times as many")
 
 
+def reading() -> None:
+    a = entries(100, (10**5, 4, 4))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "in")
+        np.savetxt(path, a.reshape(-1, 100))
+        print(f"savetxt's default: {ratio(lambda: be.read(path), lambda: np.loadtxt(path)):.1f} times loadtxt's time")
+        path.write_text("".join(f"# matrix {k}\n{ROWS.format(*x.flat)}\n" for k, x in enumerate(a)))
+        print(f"comments: {ratio(lambda: be.read(path), lambda: np.loadtxt(path, np.int64)):.1f} times loadtxt's time")
+        for shape in a.shape, (1600, 1000):
+            path.write_text(json.dumps(a.reshape(shape).tolist()))
+            slower = ratio(lambda: be.read(path), lambda: json.loads(path.read_bytes()))
+            print(f"JSON of shape {shape}: {slower:.1f} times json.load's time")
+        be.write(path, entries(100, (10**6, 8, 8)))
+        code = f"import batchelim as be; be.read({str(path)!r}); print(peak())"
+        print(f"10^6 of 8 x 8, which take 488 MiB: a peak of {python(code):.0f} MiB")
+        for start, part in (b"", b"1 "), (b"", b"1,"), (b"", b" "), (b"", b"\n"), (b"[", b"1,"), (b"[", b"[1],"):
+            path.write_bytes(gzip.compress(start) + gzip.compress(part * 2**19) * 1000)
+            code = f"import batchelim as be\ntry: be.read({str(path)!r})\nexcept be.FormatError: print(peak())"
+            began, peak = time.perf_counter(), python(code)
+            print(f"{part} without end is refused in {time.perf_counter() - began:.1f} s and {peak:.0f} MiB")
+
+
 def dask() -> None:
     import dask.array as da
     from distributed import Client, LocalCluster
@@ -153,7 +179,7 @@ def timetables() -> None:
 def main() -> None:
     parts = {
         function.__name__: function
-        for function in (startup, singles, scaling, interrupts, memory, files, dask, timetables)
+        for function in (startup, singles, scaling, interrupts, memory, files, reading, dask, timetables)
     }
     parser = argparse.ArgumentParser(prog="python -m bench.claims", description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -95,7 +95,7 @@ def sparse_trial(seed: int) -> str:
 
 
 def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6, 7, 8, 8, 9, 12, 17, 33)) -> str:
-    """One stack, all of whose answers are compared. Every eighth is left to the planner as users have it."""
+    """One stack, all of whose answers are compared. Of eight, one is left to the planner, and one may not compile."""
     chance = random.Random(f"{kernel} {seed}")
     form = chance.choice(sorted(kernel.forms))
     check = chance.choice(oracles.CHECKS[form])
@@ -122,7 +122,8 @@ def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6
     a = draw_stack(chance, count, m, task.columns, min(bits, 2000 // n), modulus)
     changes = {"favoured": kernel, "scalar_work": 0, "tiny_primes": chance.random() < 0.15 and bits < 70}
     label = f"{kernel}, seed {seed}: {check.__name__} of {a.shape}, {bits} bits, modulo {modulus}"
-    with thresholds.replaced(**changes if seed % 8 != 7 else {}), _naming(label):
+    changes = {7: {}, 6: {"patience": math.inf} if n <= 9 else {}}.get(seed % 8, changes)
+    with thresholds.replaced(**changes), _naming(label):
         check(a, modulus, device="cuda" if kernel.on_gpu else None)
     return check.__name__.removeprefix("check_")
 

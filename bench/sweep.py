@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 import batchelim as be
 from batchelim._cli.bench.peers import flint_matrices, same_numbers
 from batchelim._cli.bench.timing import Peer, compare
-from batchelim._numbers.thresholds import cutoffs
 
 from .workloads import entries
 
@@ -52,8 +51,6 @@ def main() -> None:
     axes = ["size", "count", "bits", "kind"]
     parser = argparse.ArgumentParser(prog="python -m bench.sweep", description=__doc__)
     parser.add_argument("--axes", nargs="+", choices=axes, default=axes)
-    for _ in range(cutoffs().python_calls):  # a process's first small calls stay in Python
-        be.det([[1]])
     with threadpool_limits(1):
         for axis in parser.parse_args().axes:
             for name, operation, a, modulus in cases(axis):

@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+# So that what a test reaches depends neither on the cache nor on the tests before it.
+os.environ.setdefault("BATCHELIM_COMPILE", "always")
+
 from batchelim._cli.main import main
 from batchelim._numbers import thresholds
 
@@ -16,7 +19,7 @@ def limits():
         def change(**changes):
             stack.enter_context(thresholds.replaced(**changes))
 
-        change(python_work=0, python_entries=0, light_work=0, scalar_work=0)
+        change(patience=0, python_entries=0, light_work=0, scalar_work=0)
         yield change
 
 

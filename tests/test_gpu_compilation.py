@@ -106,6 +106,7 @@ def test_selftest_on_the_cpu(cli):
         "bareiss",
         "lanes",
         "bits",
+        "bit-lanes",
         "dichotomy",
         "lifting",
         "hessenberg",

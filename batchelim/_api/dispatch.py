@@ -12,6 +12,7 @@ from batchelim_kernels.tasks import Array
 
 from .._numbers.thresholds import cutoffs
 from .._runtime.calls import Answer, Call
+from .._values.options import KEYWORDS_HELP
 from .lazy import OPERANDS, is_lazy, lazily
 
 Arguments = ParamSpec("Arguments")
@@ -50,6 +51,10 @@ def _as_words(value: Any) -> Array | None:
         return None
 
 
+def with_keywords(doc: str | None) -> str:
+    return f"{inspect.cleandoc(doc or '')}\n\n{inspect.cleandoc(KEYWORDS_HELP)}"
+
+
 def operation(describe: Callable[Arguments, Call[Answer]]) -> Callable[Arguments, Answer]:
     signature, plans = inspect.signature(describe), dict[Hashable, Callable[..., Answer]]()
     arity = len(signature.parameters.keys() & OPERANDS)
@@ -84,6 +89,7 @@ def operation(describe: Callable[Arguments, Call[Answer]]) -> Callable[Arguments
     (answer,) = get_args(signature.return_annotation)
     run.__annotations__ = describe.__annotations__ | {"return": answer}
     run.__signature__ = signature.replace(return_annotation=answer)  # type: ignore[attr-defined]
+    run.__doc__ = with_keywords(describe.__doc__)
     OPERATIONS[run] = describe
     return run
 

@@ -88,7 +88,9 @@ def options_for(name: str, keywords: Mapping[str, Any], *values: object) -> Opti
     if keywords.get("modulus") is None and (modulus := next(filter(None, map(implied_modulus, values)), None)):
         keywords = {**keywords, "modulus": modulus}
     for keyword in keywords.keys() - Keywords.__optional_keys__:
-        close = difflib.get_close_matches(keyword, Keywords.__optional_keys__, 1, 0.5)
+        close = [name for name in sorted(Keywords.__optional_keys__) if name.startswith(keyword[:3])]
+        close = ["modulus"] if keyword in ("m", "p", "q", "prime", "field", "ring") else close
+        close = close or difflib.get_close_matches(keyword, Keywords.__optional_keys__, 1, 0.5)
         hint = f"; did you mean {close[0]!r}?" if close else ""
         raise TypeError(f"{name}() got an unexpected keyword argument {keyword!r}{hint}")
     return checked(**keywords)

@@ -54,7 +54,9 @@ class Plan:
 def explain(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Plan:
     """The plan for `function(*arguments, **keywords)`. It reads the input but eliminates nothing.
 
-    >>> explain(be.det, np.full((1000, 16, 16), 100)).kernel
+    Until compiling pays, small work has the kernel "python" or "numpy".
+
+    >>> explain(be.det, np.full((10**5, 16, 16), 100, np.int8)).kernel
     'condensation'
     """
     if function not in OPERATIONS:

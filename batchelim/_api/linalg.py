@@ -195,8 +195,8 @@ def det_sign(a: object, **keywords: Unpack[Keywords]) -> Call[Array]:
 def echelon(a: object, reduced: bool = False, **keywords: Unpack[Keywords]) -> Call[Echelon]:
     """The fraction-free `Echelon` form, whose entries are the minors of Bareiss's method: (..., m, n) to (..., m, n).
 
-    The pivot is the first nonzero entry from the top, exchanged into place with no change of sign. `method` may also
-    be any name in `batchelim_ref.METHODS`.
+    The pivot is the first nonzero entry from the top, exchanged into place with no change of sign. `reduced` also
+    eliminates above the pivots. `method` may also be any name in `batchelim_ref.METHODS`.
 
     >>> echelon([[0, 1, 2], [3, 4, 5]]).matrix.tolist()
     [[3, 4, 5], [0, 3, 6]]

@@ -24,7 +24,7 @@ from .._values.results import FoundMinor, MinorBlock
 from .._values.sparse import Sparse
 from .._values.stacks import Ragged, Stack
 from .._values.subsets import Choice
-from .dispatch import array_operation, operation
+from .dispatch import array_operation, operation, with_keywords
 from .door import Recipe, admit
 
 
@@ -55,6 +55,8 @@ def maximal_minors(
 ) -> Call[Array]:
     """The minors of order min(m, n): (..., m, n) to (..., count).
 
+    `with_rows` and `with_columns` keep only the subsets that contain those.
+
     >>> maximal_minors([[1, 0, 2], [0, 1, 3]])
     array([ 1,  3, -2])
     """
@@ -77,7 +79,8 @@ def principal_minors(
 ) -> Call[Array]:
     """The minors of order k whose rows and columns are the same subset: (..., n, n) to (..., C(n, k)).
 
-    Without k, those of all orders from 1 to n, smallest first: (..., 2^n - 1).
+    Without k, those of all orders from 1 to n, smallest first: (..., 2^n - 1). `with_rows` and `with_columns` keep
+    only the subsets that contain those.
 
     >>> principal_minors([[1, 2, 3], [4, 5, 6], [7, 8, 10]], 2)
     array([ -3, -11,   2])
@@ -91,8 +94,8 @@ def principal_minors(
 def find_minor(a: object, which: Wanted, k: int | None = None, **keywords: Unpack[Keywords]) -> Call[FoundMinor]:
     """The first minor, by order and then by subsets, that is "zero", "nonzero", "negative" or "beyond-one".
 
-    The last means none of -1, 0 and 1. With k, only that order is searched. So a matrix is MDS, totally nonnegative or
-    totally unimodular just when no minor is `found` that is "zero", "negative" or "beyond-one".
+    `which` names the kind; the last means none of -1, 0 and 1. With k, only that order is searched. So a matrix is MDS,
+    totally nonnegative or totally unimodular just when no minor is `found` that is "zero", "negative" or "beyond-one".
 
     >>> first = find_minor([[1, 2, 3], [2, 4, 5]], "zero")
     >>> first.found, first.rows.tolist(), first.columns.tolist()
@@ -122,6 +125,8 @@ def iter_minors(
 ) -> Iterator[MinorBlock]:
     """What `minors` gives, as `MinorBlock`s that keep within the memory budget.
 
+    `with_rows` and `with_columns` keep only the subsets that contain those.
+
     >>> block = next(iter_minors([[1, 0, 2], [0, 1, 3]], 2))
     >>> block.values.tolist(), block.columns.tolist()
     ([[1, 3, -2]], [[0, 1], [0, 2], [1, 2]])
@@ -132,3 +137,6 @@ def iter_minors(
         raise ValueError("the matrices of iter_minors must have one shape, since they share each block's subsets")
     stack = stack.like(np.asarray(stack.array)) if isinstance(stack.array, Sparse) else stack
     return _iterate(stack, *choices(stack, k, with_rows, with_columns), k, call.options)
+
+
+iter_minors.__doc__ = with_keywords(iter_minors.__doc__)

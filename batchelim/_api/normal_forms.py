@@ -23,8 +23,9 @@ from .door import Recipe, admit
 def hermite_form(a: object, transform: bool = False, style: str = "row", **keywords: Unpack[Keywords]) -> Call[Hermite]:
     """The `Hermite` form over Z: (..., m, n) to (..., m, n).
 
-    In row style pivots are positive, entries above them lie in [0, pivot), and u @ a == h. Column style is the
-    transpose, with a @ u == h. Fractions give the form of the lattice that their rows span.
+    With `style` "row", pivots are positive, entries above them lie in [0, pivot), and u @ a == h. "column" is the
+    transpose, with a @ u == h. `transform` asks for the unimodular u and its inverse. Fractions give the form of the
+    lattice that their rows span.
 
     >>> hermite_form([[2, 7], [4, 4]]).h.tolist()
     [[2, 7], [0, 10]]
@@ -38,6 +39,8 @@ def hermite_form(a: object, transform: bool = False, style: str = "row", **keywo
 @operation
 def smith_form(a: object, transform: bool = False, **keywords: Unpack[Keywords]) -> Call[Smith]:
     """The `Smith` form over Z or modulo T: (..., m, n) to a diagonal (..., min(m, n)).
+
+    `transform` also gives invertible u and v such that u @ a @ v has that diagonal.
 
     >>> smith_form([[4, 8, 12], [8, 6, -4]]).diagonal
     array([2, 4])

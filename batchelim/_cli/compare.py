@@ -120,7 +120,9 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("compare", help="count and time the fraction-free methods on one matrix")
+    parser = flags.command(
+        commands, "compare", "count and time the fraction-free methods on one matrix", "--class hankel --size 5"
+    )
     parser.add_argument("file", metavar="FILE", nargs="?", help="a file with one matrix")
     parser.add_argument("--class", dest="matrix_class", choices=CLASSES, help="a matrix of this class instead")
     parser.add_argument(

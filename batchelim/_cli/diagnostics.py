@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from .._io.atomic import output
+from .._numbers import thresholds
 from .._numbers.errors import require_extra
 from .._values.options import METHODS, checked
 from . import flags
@@ -36,6 +37,7 @@ def _selftest(arguments: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
+@thresholds.replaced(patience=0)
 def _bench(arguments: argparse.Namespace) -> None:
     from .bench.sweep import plot, sweep
 
@@ -68,8 +70,10 @@ def _bench(arguments: argparse.Namespace) -> None:
 
 
 def register(commands: Any) -> None:
-    selftest = commands.add_parser("selftest", help="check every kernel against the reference")
-    bench = commands.add_parser("bench", help="time sizes and methods beside the installed peers")
+    selftest = flags.command(commands, "selftest", "check the kernels against the reference", "--device cuda")
+    bench = flags.command(
+        commands, "bench", "time sizes and methods beside the installed peers", "--operation solve --modulus 32003"
+    )
     for parser, run in (selftest, _selftest), (bench, _bench):
         parser.add_argument("--device", default="cpu", metavar="D", help="cpu (default), cuda or cuda:N")
         parser.set_defaults(run=run)

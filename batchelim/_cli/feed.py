@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -23,22 +24,26 @@ class Piece(NamedTuple):
         return f"{self.name}, " + (f"matrix {self.first + member + 1}" if lines is None else f"line {lines[member]}")
 
 
-def _batches(path: str, arguments: argparse.Namespace, square: bool) -> Iterator[tuple[str, Batch]]:
+def _batches(path: str, arguments: argparse.Namespace, sparse: bool) -> Iterator[tuple[str, Batch]]:
     if os.path.isdir(path):
         stack = read(path, key=arguments.key)
         stack = stack.rechunk({-1: -1, -2: -1})
         for block in stack.blocks.ravel():
             yield path, Batch(block.compute(scheduler="synchronous").reshape(-1, *stack.shape[-2:]), None)
         return
-    with opened(path, flags.settings(arguments, square=square)) as source:
+    with opened(path, flags.settings(arguments, sparse=sparse)) as source:
+        told = False
         for batch in batches_of(source, arguments.input_format):
+            if source.labels and not told:
+                told = True
+                print(f"batchelim: {source.name}: took {', '.join(source.labels)} for labels", file=sys.stderr)
             yield source.name, batch
 
 
-def pieces(paths: list[str], arguments: argparse.Namespace, square: bool = False) -> Iterator[Piece]:
+def pieces(paths: list[str], arguments: argparse.Namespace, sparse: bool = False) -> Iterator[Piece]:
     for path in paths:
         count = 0
-        for name, batch in _batches(path, arguments, square):
+        for name, batch in _batches(path, arguments, sparse):
             yield Piece(name, count, batch)
             count += len(batch.matrices)
 
@@ -52,12 +57,16 @@ def systems(arguments: argparse.Namespace, inner: int = 0) -> Iterator[tuple[Pie
 
     b's rows go with the axis `inner` of a.
     """
-    lefts = pieces([arguments.file], arguments)
+    lefts = pieces([arguments.file], arguments, sparse=True)
     if arguments.right is None:
         for piece in lefts:
             whole = piece.batch.matrices
             if isinstance(whole, list):
-                yield piece, [x[:, :-1] for x in whole], [x[:, -1:] for x in whole]
+                yield (
+                    piece,
+                    [x[:, :-1] for x in whole],
+                    [x[:, -1:] if isinstance(x, np.ndarray) else x[:, -1:].toarray() for x in whole],
+                )
             else:
                 yield piece, whole[:, :, :-1], whole[:, :, -1:]
         return

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 import re
-from typing import Any
+from typing import Any, get_args
 
 from .._io.limits import Limits
 from .._io.numerals import parse_integer
@@ -12,8 +12,22 @@ from .._io.source import Settings
 from .._io.writing import format_for
 from .._numbers.errors import shown
 from .._numbers.fields import GF
+from .._numbers.floats import Floats
 
 OUTPUT_FORMATS = ("text", "json", "csv")
+
+
+def command(commands: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+    """`summary` is a sentence without its capital and its stop, and `example` the arguments after the name."""
+    return commands.add_parser(
+        name,
+        aliases=[name.replace("_", "-")] if "_" in name else [],
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  batchelim {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=name in ("compare", "bench", "selftest"),
+    )
 
 
 def integer(text: str) -> int:
@@ -45,14 +59,21 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--input-format", choices=READERS, metavar="FORMAT", help="%(choices)s; default: by content")
     names = "entries are polynomials in these, such as x,y"
     group.add_argument("--variables", type=lambda text: text.replace(",", " ").split(), metavar="NAMES", help=names)
-    group.add_argument("--key", help="the JSON field, array or sheet that holds the matrices")
+    group.add_argument("--key", help="the JSON field, array, sheet, variable or archived file that holds the matrices")
     group.add_argument("--decimal", choices=[".", ","], help="the decimal mark, where 1.000 or 1,000 would be in doubt")
+    group.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row is labels")
+    group.add_argument("--index", action=argparse.BooleanOptionalAction, help="whether the first column is labels")
+    group.add_argument(
+        "--floats", choices=get_args(Floats), help="take rounded decimals as they print, or as floats store them"
+    )
     group.add_argument("--limit", type=_limit, action="append", default=[], metavar="NAME=N", help="change a limit")
 
 
 def add_output_flags(parser: argparse.ArgumentParser, formats: tuple[str, ...] = OUTPUT_FORMATS) -> None:
     parser.add_argument("--format", choices=formats, help="default: by the suffix of OUT, else text")
-    parser.add_argument("-o", "--output", metavar="OUT", help="replace OUT once all has succeeded; .gz compresses")
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help="replace OUT once all has succeeded; .gz, .bz2 and .xz compress"
+    )
 
 
 def output_format(arguments: argparse.Namespace) -> str:
@@ -66,5 +87,12 @@ def output_format(arguments: argparse.Namespace) -> str:
 
 def settings(arguments: argparse.Namespace, **more: Any) -> Settings:
     return Settings(
-        Limits(**dict(arguments.limit)), arguments.decimal, arguments.key, variables=arguments.variables, **more
+        Limits(**dict(arguments.limit)),
+        arguments.decimal,
+        arguments.key,
+        variables=arguments.variables,
+        has_header=arguments.header,
+        has_index=arguments.index,
+        floats=arguments.floats,
+        **more,
     )

@@ -77,7 +77,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("minors", help="all minors of one order, a line each", allow_abbrev=False)
+    parser = flags.command(commands, "minors", "give all minors of one order, a line each", "a.txt -k 2 --subsets")
     parser.add_argument("files", metavar="FILE", nargs="+", help="matrix files, or - for standard input")
     parser.add_argument("-k", type=int, help="the order; default: the largest")
     parser.add_argument(

@@ -21,32 +21,48 @@ from .render import Renderer
 
 class Operation(NamedTuple):
     summary: str
-    square: bool = False
+    example: str
     system: bool = False
     own_flags: tuple[str, ...] = ()
 
 
 OPERATIONS = {
-    "det": Operation("determinants", square=True),
-    "det_sign": Operation("the signs of determinants", square=True),
-    "signature": Operation("signatures of symmetric matrices", square=True),
-    "pfaffian": Operation("Pfaffians of skew-symmetric matrices", square=True),
-    "matmul": Operation("products a b", system=True),
-    "matrix_power": Operation("powers", square=True, own_flags=("e",)),
-    "principal_minors": Operation("principal minors, a row for each matrix", square=True, own_flags=("k",)),
-    "find_minor": Operation("the first minor of some kind", own_flags=("which", "k")),
-    "rank": Operation("ranks"),
-    "solve": Operation("solutions of a x = b", system=True),
-    "inv": Operation("inverses", square=True),
-    "adjugate": Operation("adjugates", square=True),
-    "charpoly": Operation("characteristic polynomials, lowest degree first", square=True),
-    "nullspace": Operation("kernel bases, as rows"),
-    "echelon": Operation("fraction-free echelon forms", own_flags=("reduced",)),
-    "rref": Operation("reduced row echelon forms"),
-    "hermite_form": Operation("Hermite forms", own_flags=("transform", "style")),
-    "smith_form": Operation("the diagonals of Smith forms", own_flags=("transform",)),
-    "howell_form": Operation("Howell forms modulo T"),
-    "solution_set": Operation("all integer solutions of a x = b, or all modulo T", system=True),
+    "det": Operation("give the determinant of each matrix", "matrices.txt --modulus 2^61-1"),
+    "det_sign": Operation("give the sign of each determinant: -1, 0 or 1", "points.npy"),
+    "signature": Operation("give the signature of each symmetric matrix", "forms.txt"),
+    "pfaffian": Operation("give the Pfaffian of each skew-symmetric matrix", "skew.txt"),
+    "matmul": Operation("multiply each matrix of A by its partner in B", "a.txt b.txt", system=True),
+    "matrix_power": Operation(
+        "raise each matrix to a power", "matrices.txt -e 1000000 --modulus 1000", own_flags=("e",)
+    ),
+    "principal_minors": Operation(
+        "give the principal minors, in a row for each matrix", "matrices.txt -k 2", own_flags=("k",)
+    ),
+    "find_minor": Operation(
+        "find the first minor of some kind in each matrix",
+        "candidates.txt --which zero --field 2^8:0x11b",
+        own_flags=("which", "k"),
+    ),
+    "rank": Operation("give the rank of each matrix", "boundary.sms --modulus 2"),
+    "solve": Operation("solve each system a x = b", "a.txt b.txt --modulus 32003", system=True),
+    "inv": Operation("invert each matrix", "keys.txt --modulus 26"),
+    "adjugate": Operation("give the adjugate of each matrix", "matrices.txt"),
+    "charpoly": Operation("give each characteristic polynomial, lowest degree first", "graphs.g6"),
+    "nullspace": Operation("give a basis of each kernel, as rows", "checks.alist --modulus 2"),
+    "echelon": Operation(
+        "give the fraction-free echelon form of each matrix", "matrices.txt --reduced", own_flags=("reduced",)
+    ),
+    "rref": Operation("give the reduced row echelon form of each matrix", "table.csv --header"),
+    "hermite_form": Operation(
+        "give the Hermite form of each matrix",
+        "lattices.txt --transform -o forms.json",
+        own_flags=("transform", "style"),
+    ),
+    "smith_form": Operation("give the diagonal of each Smith form", "boundary.mtx", own_flags=("transform",)),
+    "howell_form": Operation("give the Howell form of each matrix modulo T", "matrices.txt --modulus 12"),
+    "solution_set": Operation(
+        "give all integer solutions of each a x = b, or all modulo T", "a.txt b.txt --modulus 60", system=True
+    ),
 }
 _OWN_FLAGS: dict[str, dict[str, Any]] = {
     "reduced": {"action": "store_true", "help": "eliminate above the pivots too"},
@@ -54,7 +70,7 @@ _OWN_FLAGS: dict[str, dict[str, Any]] = {
     "e": {"type": int, "required": True, "help": "the exponent"},
     "k": {"type": int, "help": "the order; default: all"},
     "which": {"choices": get_args(Wanted), "required": True, "help": "beyond-one: none of -1, 0 and 1"},
-    "style": {"choices": ["row", "column"], "default": "row"},
+    "style": {"choices": ["row", "column"], "default": "row", "help": "default: row"},
 }
 
 
@@ -134,7 +150,7 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
     if operation.system:
         work = feed.systems(arguments, inner=-1 if name == "matmul" else 0)
     else:
-        work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, operation.square))
+        work = ((piece, piece.batch.matrices) for piece in feed.pieces(arguments.files, arguments, sparse=True))
     if arguments.scheduler:
         results = on_cluster(arguments.scheduler, partial(located, function), work)
     else:
@@ -149,8 +165,7 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
 
 def register(commands: Any) -> None:
     for name, operation in OPERATIONS.items():
-        aliases = [name.replace("_", "-")] if "_" in name else []
-        parser = commands.add_parser(name, aliases=aliases, help=operation.summary, allow_abbrev=False)
+        parser = flags.command(commands, name, operation.summary, operation.example)
         if name == "matmul":
             parser.add_argument("file", metavar="A", help="the left factors, or - for standard input")
             parser.add_argument("right", metavar="B", help="the right factors")

@@ -9,7 +9,9 @@ import numpy as np
 import batchelim as be
 import batchelim_ref as reference
 
+from .._numbers import thresholds
 from .._numbers.fields import GF, Modulus, ring_of
+from .._values.devices import simulated
 
 
 class Check(NamedTuple):
@@ -38,8 +40,9 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
     yield Check("charpoly", (count, 6, 6), 20)
     for bits, modulus in (9, None), (40, None), (62, 2**61 - 1):
         yield Check("matrix_power", (count, 4, 4), bits, modulus)
-    yield Check("det", (count, 4, 4), 8, GF(2**8, 0x11B))
-    yield Check("maximal_minors", (count, 2, 4), 8, GF(2**8, 0x11B))
+    if not (on_gpu and simulated()):  # the simulator runs no CUDA C++
+        yield Check("det", (count, 4, 4), 8, GF(2**8, 0x11B))
+        yield Check("maximal_minors", (count, 2, 4), 8, GF(2**8, 0x11B))
     if on_gpu:
         yield Check("charpoly", (count, 4, 4), 62, 2**61 - 1)
         yield Check("howell_form", (count, 3, 3), 9, 60)
@@ -47,13 +50,14 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
         yield Check("maximal_minors", (count, 3, 6), 2, 2)
         for bits, modulus in (1, None), (9, 32003), (62, 2**61 - 1):  # too wide for registers
             yield Check("echelon", (count, 2, 140), bits, modulus, "bareiss" if bits == 1 else "auto")
-            yield Check("maximal_minors", (count, 1, 70), bits, modulus)
+            yield Check("maximal_minors", (count, 2, 30), bits, modulus)
     else:
         for n in 4, 15:
             yield Check("hermite_form", (4, n, n), 3)
             yield Check("smith_form", (4, n, n), 3)
         yield Check("echelon", (count, 4, 5), 300, 2**127 - 1)
         yield Check("det", (1, 50, 50), 9, 32003)
+        yield Check("echelon", (count, 9, 70), 9, 2)
         yield Check("det", (1, 200, 200), 1)
 
 
@@ -112,4 +116,6 @@ def _run(check: Check, device: str) -> tuple[str, bool]:
 def run_checks(device: str) -> Iterator[tuple[Check, str, bool]]:
     """Each check, the kernel that it reached, and whether that agreed with the reference."""
     for check in _checks(device != "cpu"):
-        yield check, *_run(check, device)
+        with thresholds.replaced(patience=0):
+            outcome = _run(check, device)
+        yield check, *outcome

@@ -64,7 +64,9 @@ class _NoTimetable(Exception):
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("pesp", help="a periodic timetable, in LinTim's format", allow_abbrev=False)
+    parser = flags.command(
+        commands, "pesp", "find a periodic timetable, in LinTim's format", "R1L1.txt --time-limit 10"
+    )
     parser.add_argument("file", metavar="FILE", help="a PESPlib file, or LinTim's Activities-periodic.giv")
     parser.add_argument("--period", type=int, metavar="T", help="if the file does not give it")
     parser.add_argument("--time-limit", type=float, default=60, metavar="S", help="default: 60; inf runs until proved")

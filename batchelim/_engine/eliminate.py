@@ -163,3 +163,8 @@ class EliminationJob(Job):
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         return estimates(self.task, chunks[0], self.right_side(*chunks), run)
+
+    def main_kernel(self, run: Run, *chunks: Array) -> tuple[str, float]:
+        request = _prepared(self.task, chunks[0], self.right_side(*chunks), run)[1]
+        kernel = choose(request._replace(members=self.operands[0].count)).kernel
+        return str(kernel), kernel.compile_seconds

@@ -5,12 +5,26 @@ from batchelim_kernels.tasks import Arithmetic, Task
 from .._runtime.run import Run
 from .._values.options import Method
 from .kernel import UNKNOWN, Kernel, Request, Size
-from .kernels import bits, deficient, dichotomy, expansions, gcd_steps, gpu, lanes, lifting, others, products, small
+from .kernels import (
+    arrays,
+    bits,
+    deficient,
+    dichotomy,
+    expansions,
+    gcd_steps,
+    gpu,
+    lanes,
+    lifting,
+    others,
+    products,
+    small,
+)
 
 EXACT, CHECKED, OBJECTS, BITS, SMALL, WIDE, MONTGOMERY, PIECES, WORD, MULTIWORD, BYTES, SHORTS, EXTENSION = Arithmetic
 
 TABLE: tuple[Kernel, ...] = (
     small.Reference(OBJECTS),
+    arrays.Arrays(OBJECTS),
     small.LongBareiss(OBJECTS),
     small.Scalar(CHECKED),
     small.Formula(CHECKED),

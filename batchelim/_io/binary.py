@@ -1,45 +1,32 @@
-"""NumPy's .npy and .npz, never unpickled, and .xlsx workbooks."""
+"""NumPy's .npy and .npz, never unpickled, SciPy's sparse .npz, MATLAB's .mat, and .xlsx workbooks."""
 
 import io
 import math
-import shutil
-import tempfile
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
 from .._numbers.errors import require_extra, shown
-from .._values.entries import check_floats
+from .._numbers.floats import Floats, exact_floats
+from .._numbers.integers import as_integers
+from .._values.entries import all_whole, check_floats
+from .containers import damage, spooled
 from .limits import FormatError
-from .numerals import looks_numeric, plain_signs
-from .sheets import Row, Sheet, is_data
-from .source import Batch, Source, batched
-from .tables import parts_are_members
+from .sized import placed
+from .source import Batch, Source, batched, joined
+from .workbooks import workbook_matrices
 
 _BATCH_BYTES = 2**22
 
 
-@contextmanager
-def _damage(what: str) -> Iterator[None]:
-    """Other libraries' parsers raise all manner of errors for a damaged file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (ValueError, MemoryError, ImportError):
-        raise
-    except Exception as error:
-        raise ValueError(f"this is no intact {what} ({type(error).__name__}: {shown(str(error))})") from None
-
-
 def npy_header(stream: Any, source: Source) -> tuple[tuple[int, ...], bool, Any]:
-    with _damage(".npy file"):
+    with damage(".npy file"), warnings.catch_warnings(action="ignore"):
         version = np.lib.format.read_magic(stream)
         reader = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = reader(stream)
@@ -64,6 +51,45 @@ def _exactly(stream: Any, size: int) -> bytearray:
     return data
 
 
+def _exact(values: Array, name: str, source: Source, start: int = 0) -> Array:
+    """Floats stay floats if they are whole."""
+    if values.dtype.kind not in "iubf":
+        raise ValueError(f"{name} has entries of dtype {values.dtype}, not integers")
+    floats = source.settings.floats
+    if values.dtype.kind != "f" or all_whole(values):
+        return values
+    check_floats(values, name, start, whole=not floats)
+    return exact_floats(values, cast(Floats, floats))
+
+
+def _of_sparse(matrix: Any, name: str, source: Source) -> Batch:
+    source.limits.require_shape(matrix.shape[0], matrix.shape[1], matrix.nnz)
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()
+    listed = matrix.tocoo()
+    values = _exact(listed.data, f"the stored entries of {name}", source)
+    values = values if values.dtype == object else as_integers(values)
+    return Batch(joined([placed(matrix.shape, np.array(listed.coords, np.int64), values, source)]), None)
+
+
+def read_matlab(source: Source) -> Iterator[Batch]:
+    """Each variable in turn. The pages of an array are its matrices."""
+    from scipy.io import loadmat, whosmat
+
+    with spooled(source.bytes) as file, damage("MATLAB file"):
+        for name, shape, kind in whosmat(file):
+            if source.settings.key not in (None, name):
+                continue
+            if not re.fullmatch(r"u?int\d+|double|single|logical|sparse", kind):
+                raise ValueError(f"the variable {shown(name)} is a {kind}; name one that is a matrix (--key)")
+            source.limits.require_shape(shape[0], shape[1], 0 if kind in ("sparse", "logical") else math.prod(shape))
+            if not isinstance(value := loadmat(file, variable_names=[name])[name], np.ndarray):
+                yield _of_sparse(value, name, source)
+            else:
+                pages = _exact(value, name, source).reshape(*shape[:2], math.prod(shape[2:]), order="F")
+                yield Batch(np.moveaxis(pages, 2, 0), None)
+
+
 def _npy_batches(stream: Any, source: Source, name: str = "array") -> Iterator[Batch]:
     shape, fortran, dtype = npy_header(stream, source)
     count, member = math.prod(shape[:-2]), (1, *shape)[-2:]
@@ -73,9 +99,7 @@ def _npy_batches(stream: Any, source: Source, name: str = "array") -> Iterator[B
         size = min(step, count - start)
         values = np.frombuffer(_exactly(stream, size * each), dtype)
         values = (values.reshape(shape, order="F") if fortran else values).reshape(size, *member)
-        if dtype.kind == "f":
-            check_floats(values if len(shape) > 2 else values[0], name, start)
-        yield Batch(values, None)
+        yield Batch(_exact(values if len(shape) > 2 else values[0], name, source, start).reshape(values.shape), None)
 
 
 def read_npy(source: Source) -> Iterator[Batch]:
@@ -84,63 +108,26 @@ def read_npy(source: Source) -> Iterator[Batch]:
 
 def mapped_npy(path: Any, source: Source) -> Array:
     shape = npy_header(source.bytes, source)[0]
-    with _damage(".npy file"):
+    with damage(".npy file"):
         array = np.load(path, mmap_mode="r" if math.prod(shape) else None, allow_pickle=False)
-    if array.dtype.kind == "f":
-        check_floats(array, "array")
-    return np.atleast_2d(array)
-
-
-def _sheet_rows(sheet: Any, source: Source) -> Iterator[Row]:
-    sheet.reset_dimensions()
-    for source.line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        source.limits.require_shape(source.line, len(values))
-        cells = []
-        for source.column, value in enumerate(values, 1):
-            if isinstance(value, int | float) and not abs(value) < 10**15:
-                raise ValueError(
-                    f"{shown(value)} may have been rounded, as spreadsheets keep 15 digits; store it as text"
-                )
-            if value is not None and not isinstance(value, int | float | str):
-                raise ValueError(f"the cell holds the date or time {value}")
-            cells.append(
-                "" if value is None else plain_signs(value).strip() if isinstance(value, str) else f"{value:.17g}"
-            )
-        source.column = 0
-        while cells and not cells[-1]:
-            cells.pop()
-        if not (cells and cells[0].startswith("#") and not looks_numeric(cells[0])):
-            yield Row(source.line, cells)
-
-
-def _workbook_matrices(file: Any, source: Source) -> Iterator[tuple[Array, int]]:
-    """Each sheet holds a matrix, or several with empty rows between them."""
-    book, name = require_extra("openpyxl", "xlsx").load_workbook(file, read_only=True, data_only=True), source.name
-    for sheet in book.worksheets:
-        if source.settings.key not in (None, sheet.title):
-            continue
-        source.name = f"{name}, sheet {shown(sheet.title)}"
-        rows = list(_sheet_rows(sheet, source))
-        blocks = [
-            [row.cells for row in block if is_data(row.cells)]
-            for filled, block in groupby(rows, lambda row: bool(row.cells))
-            if filled
-        ]
-        shapes = [[len(block), sum(map(looks_numeric, block[0]))] for block in blocks if block]
-        stack = parts_are_members(shapes, True)
-        yield from Sheet(source, guessing=False).matrices(row for row in rows if stack or row.cells)
+    return np.atleast_2d(_exact(array, "array", source))
 
 
 def read_archive(source: Source) -> Iterator[Batch]:
-    """A workbook, or the arrays of a .npz in their order."""
-    with tempfile.SpooledTemporaryFile(_BATCH_BYTES) as file:
-        shutil.copyfileobj(source.bytes, file)
-        with _damage("archive"):
-            archive = zipfile.ZipFile(file)
-            source.limits.require("decompressed", sum(i.file_size for i in archive.infolist()), "the decompressed size")
-            if "[Content_Types].xml" in archive.namelist():
-                yield from batched(_workbook_matrices(file, source))
-                return
+    """A workbook, a sparse matrix, or the arrays of a .npz in their order."""
+    if not source.magic.startswith(b"PK"):
+        raise ValueError("this is no zip archive, as .npz and .xlsx files are")
+    with damage("archive"):
+        archive = zipfile.ZipFile(file := source.bytes)
+        if "[Content_Types].xml" in archive.namelist():
+            yield from batched(workbook_matrices(file, source))
+        elif {"format.npy", "shape.npy", "data.npy"} <= set(archive.namelist()):
+            from scipy.sparse import load_npz
+
+            source.limits.require("entries", max(x.file_size for x in archive.infolist()) // 8, "the stored entries")
+            file.seek(0)
+            yield _of_sparse(load_npz(file), "the matrix", source)
+        else:
             for name in archive.namelist():
                 if source.settings.key in (None, name.removesuffix(".npy")):
                     yield from _npy_batches(io.BufferedReader(archive.open(name)), source, name.removesuffix(".npy"))  # type: ignore[type-var]

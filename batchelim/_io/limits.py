@@ -7,6 +7,10 @@ class FormatError(ValueError):
     """A file cannot be read as it stands. The message names the file, the line and the cause."""
 
 
+class FormatWarning(UserWarning):
+    """A file can be read in two ways. The message names the way that was taken, and how to choose."""
+
+
 @dataclass(frozen=True)
 class Limits:
     """Ceilings on what is read, so that a small file cannot demand much time or memory."""
@@ -23,8 +27,9 @@ class Limits:
         if value > getattr(self, name):
             raise ValueError(f"{what} is beyond the limit {name}={getattr(self, name)}; raise it if that is meant")
 
-    def require_shape(self, rows: int, columns: int) -> None:
+    def require_shape(self, rows: int, columns: int, stored: int | None = None) -> None:
+        """`stored`: the entries of a matrix that stays sparse."""
         if min(rows, columns) < 0:
             raise ValueError(f"a matrix cannot be {rows} x {columns}")
         self.require("dimension", max(rows, columns), f"a matrix of {rows} x {columns}")
-        self.require("entries", rows * columns, f"a matrix of {rows} x {columns}")
+        self.require("entries", rows * columns if stored is None else stored, f"a matrix of {rows} x {columns}")

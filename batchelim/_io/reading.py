@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._numbers.errors import shown
+from .._numbers.floats import Floats
+from .._numbers.integers import as_integers, narrowed
+from .._values.entries import all_ints
+from .._values.options import checked
+from .._values.sparse import csr
 from .._values.stacks import Stack
 from . import binary, brackets, compact, sized, tables
 from .binary import open_zarr
 from .detect import detect, shows_polynomials
+from .latex import read_latex
 from .limits import Limits
 from .source import Batch, Settings, Source, opened
 
@@ -27,7 +33,13 @@ READERS: dict[str, Callable[[Source], Iterator[Batch]]] = {
     "mtx": sized.read_matrix_market,
     "sms": sized.read_sms,
     **dict.fromkeys(["4ti2", "normaliz", "palp"], sized.read_sized),
+    "alist": sized.read_alist,
+    "octave": sized.read_octave,
+    "matlab": binary.read_matlab,
+    "latex": read_latex,
     "signs": compact.read_signs,
+    "bits": partial(compact.read_signs, bits=True),
+    "sparse6": compact.read_graph6,
     "graph6": compact.read_graph6,
     "graph6-laplacian": partial(compact.read_graph6, laplacian=True),
 }
@@ -51,17 +63,38 @@ def batches_of(source: Source, format: str | None) -> Iterator[Batch]:
     if empty:
         source.line = source.column = 0
         hint = "" if source.settings.key is None else f" under the key {shown(source.settings.key)}"
-        raise ValueError(f"no matrix found{hint}")
+        cause = f": there is only text, on {' and '.join(source.labels[:2])}" if source.labels else ""
+        cause = cause if source.magic.strip() else ": the file is empty"
+        raise ValueError(f"no matrix found{hint}{cause}")
 
 
-def _whole(batches: list[Any]) -> Any:
-    parts = [part for batch in batches for part in ([x[None] for x in batch] if isinstance(batch, list) else [batch])]
+def _whole(batches: Iterator[Any]) -> Any:
+    parts: list[Any] = []
+    for batch in batches:
+        for part in [x[None] for x in batch] if isinstance(batch, list) else [batch]:
+            last = parts[-1] if parts else None
+            if last is None or (last.shape[1:], last.dtype) != (part.shape[1:], part.dtype) or part.dtype == object:
+                parts.append(part)
+                continue
+            last = parts[-1] = last if last.flags.owndata and last.flags.c_contiguous else last.copy()
+            last.resize((len(last) + len(part), *part.shape[1:]), refcheck=False)  # in place, with no second copy
+            last[len(last) - len(part) :] = part
     if len({part.dtype for part in parts}) > 1 or parts[0].dtype.kind == "f":
         parts = [Stack(part, rational=True).take(0, len(part)) for part in parts]
     if len({part.shape[1:] for part in parts}) > 1:
         return [member for part in parts for member in part]
     stack = np.concatenate(parts) if len(parts) > 1 else parts[0]
     return stack[0] if len(stack) == 1 else stack
+
+
+def _as_sparse(matrix: Any) -> Any:
+    if isinstance(matrix, np.ndarray):
+        matrix = as_integers(matrix) if matrix.dtype != object else narrowed(matrix) if all_ints(matrix) else matrix
+        if matrix.dtype == object:
+            raise ValueError(
+                "SciPy's sparse arrays hold neither fractions nor integers beyond 64 bits; leave out sparse=True"
+            )
+    return csr(matrix)
 
 
 def read(
@@ -72,23 +105,45 @@ def read(
     decimal: str | None = None,
     variables: Sequence[str] | None = None,
     limits: Limits | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    sparse: bool = False,
+    floats: Floats | None = None,
 ) -> Any:
-    """The matrices in a file, or in standard input for "-": a 2-D array, a stack, or a list when shapes differ.
+    """The matrices in a file, an open one, or standard input for "-": an array, a stack, or a list if shapes differ.
 
     The format is recognised by content unless it is named. A .npy file is memory-mapped, and a Zarr store opens as a
     Dask array. `key` picks a JSON field, an array of a .npz or Zarr group, or a sheet; `decimal` is "." or ",".
     Polynomial entries become python-flint's; name the `variables` unless the first lines show a product or power.
+
+    `header` and `index` say whether the first row and the first column are labels; where that is in doubt, there is a
+    `FormatWarning`. `sparse` gives SciPy arrays. `floats` takes decimals that look rounded, as in `det`.
     """
     if format not in (None, "zarr", *READERS):
         raise ValueError(f"format must be one of {', '.join(READERS)}, zarr, not {shown(format)}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {shown(decimal)}")
-    if format == "zarr" or (format is None and os.path.isdir(path)):
-        pass
-
+    for name, value in ("header", header), ("index", index):
+        if value is not None and not isinstance(value, bool):
+            raise TypeError(f"{name} must be True, False or None, not {shown(value)}")
+    is_path, floats = not hasattr(path, "read"), checked(floats=floats).floats
+    if format == "zarr" or (format is None and is_path and os.path.isdir(path)):
         return open_zarr(path, key)
-    with opened(path, Settings(limits or Limits(), decimal, key, variables=variables)) as source:
+    settings = Settings(
+        limits or Limits(),
+        decimal,
+        key,
+        variables=variables,
+        has_header=header,
+        has_index=index,
+        floats=floats,
+        sparse=bool(sparse),
+    )
+    with opened(path, settings) as source:
         format = _format_of(source, format)
-        if format == "npy" and not source.compressed and path != "-" and os.path.isfile(path):
+        if sparse:
+            members = [_as_sparse(x) for batch in batches_of(source, format) for x in batch.matrices]
+            return members[0] if len(members) == 1 else members
+        if format == "npy" and not source.compressed and is_path and path != "-" and os.path.isfile(path):
             return binary.mapped_npy(path, source)
-        return _whole([batch.matrices for batch in batches_of(source, format)])
+        return _whole(batch.matrices for batch in batches_of(source, format))

@@ -1,26 +1,27 @@
 """A file or standard input as bytes or lines, whatever its compression, encoding and line ends."""
 
 import codecs
-import gzip
-import io
 import os
 import re
 import sys
-import zlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from batchelim_kernels.tasks import Array
 
+from .._numbers.errors import shown
+from .._numbers.floats import Floats
 from .._numbers.integers import from_lists
 from .._values.stacks import stacked
-from .limits import FormatError, Limits
+from .containers import DAMAGE, HEAD, Content, unpacked
+from .limits import FormatError, FormatWarning, Limits
 from .numerals import parse_number, plain_signs
 
-HEAD = 2**16
 _PIECE = 2**20
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +29,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_BLANK = re.compile(r"[\s,;|]*+")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -51,42 +53,34 @@ class Settings(NamedTuple):
     decimal: str | None = None
     key: str | None = None
     shortest: bool = False  # a program wrote floats in full, so 1E3 has lost no digits
-    square: bool = False  # only square matrices are of use, which settles one ambiguity
     variables: Sequence[str] | None = None
+    has_header: bool | None = None
+    has_index: bool | None = None
+    floats: Floats | None = None
+    sparse: bool = False  # a large matrix that the file holds as a sparse one stays so
     entry: Callable[[str], Any] | None = None  # reads entries that are not numbers
 
 
-class _Replayed(io.RawIOBase):
-    """A stream with its first bytes put back, and a ceiling on its length."""
-
-    def __init__(self, head: bytes, rest: Any, limits: Limits | None) -> None:
-        self._head, self._rest, self._limits, self._count = head, rest, limits, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        size = min(len(buffer), _PIECE)
-        data, self._head = self._head[:size] or self._rest.read(size), self._head[size:]
-        buffer[: len(data)] = data
-        self._count += len(data)
-        if self._limits:
-            self._limits.require("decompressed", self._count, "the decompressed size")
-        return len(data)
-
-
 class Source:
-    def __init__(self, name: str, stream: Any, settings: Settings) -> None:
-        self.name, self.settings, self.limits = name, settings, settings.limits
+    def __init__(self, name: str, content: Content, settings: Settings) -> None:
+        self.name, self.settings, self.limits = name, settings._replace(key=content.key), settings.limits
         self.line, self.column = 0, 0  # where reading has got to, for errors
-        self.magic = stream.read(HEAD)
-        self.compressed = self.magic.startswith(b"\x1f\x8b")
-        if self.compressed:
-            stream = gzip.GzipFile(fileobj=io.BufferedReader(_Replayed(self.magic, stream, None)))
-            self.magic = stream.read(HEAD)
-        self.bytes = io.BufferedReader(_Replayed(self.magic, stream, self.limits if self.compressed else None))
+        self.bytes, self.magic, self.compressed = content.stream, content.magic, content.packed
+        self.suffix = os.path.splitext(content.name)[1].lower().lstrip(".")
+        self.labels: list[str] = []  # the first few parts that were taken for labels
+        self._doubts: set[str] = set()
         self._head: list[str] = []
         self._pieces = self._decoded()
+
+    def doubt(self, cause: str, remedy: str) -> None:
+        """Once for each remedy."""
+        if remedy not in self._doubts:
+            self._doubts.add(remedy)
+            warnings.warn(f"{self.place()}: {cause}; {remedy}", FormatWarning, stacklevel=2)
+
+    def took_for_labels(self, part: str) -> None:
+        if part not in self.labels and len(self.labels) <= 6:
+            self.labels.append(part if len(self.labels) < 6 else "more like them")
 
     def _encoding(self) -> str:
         for mark, encoding in _MARKS:
@@ -101,13 +95,15 @@ class Source:
         """Pieces that end with a line, or with a separator where one line is very long."""
         encoding = self._encoding()
         decoder = codecs.getincrementaldecoder(encoding)("batchelim.legacy" if encoding == "utf-8" else "strict")
-        rest = ""
+        rest, blanks = "", 0
         while data := self.bytes.read(_PIECE):
             text = rest + decoder.decode(data)
             end = len(text.rstrip("\r"))  # a carriage return may belong to the next piece's line feed
-            cut = max(text.rfind("\n"), text.rfind("\r", 0, end)) + 1 or max(map(text.rfind, ", \t;")) + 1
+            cut = max(text.rfind("\n"), text.rfind("\r", 0, end)) + 1
+            cut = cut or (max(map(text.rfind, ", \t;")) + 1 if len(text) >= _PIECE else 0)
             self.limits.require("digits", (len(text) - cut) // 4, "an unbroken run of text")
-            rest = text[cut:]
+            rest, blanks = text[cut:], blanks + len(data) if _BLANK.fullmatch(text) else 0
+            self.limits.require("dimension", blanks, "a run of blanks")
             yield self._normal(text[:cut])
         yield self._normal((rest + decoder.decode(b"", True)).rstrip("\x1a"))
 
@@ -144,19 +140,19 @@ class Source:
                 yield "".join([*begun, line]) if begun else line
                 begun = []
             begun += [last] if last else []
-            self.limits.require("entries", len(begun) * _PIECE // 2, "the length of a line")
+            self.limits.require("dimension", max(0, len(begun) - 2) * _PIECE // 8, "the length of a line")
         if begun:
             self.line, self.column = count + 1, 0
             yield "".join(begun)
 
     def entry(self, text: str) -> Any:
-        if (
-            self.settings.entry
-            and re.search(r"[^\W\d]|[*^(]", text)
-            and not re.fullmatch(r"[-+\d.,]+[eE][-+]?\d+", text)
-        ):
-            return self.settings.entry(text)
-        return parse_number(text, self.limits, self.settings.decimal, self.settings.shortest)
+        settings = self.settings
+        if settings.entry and re.search(r"[^\W\d]|[*^(]", text) and not re.fullmatch(r"[-+\d.,]+[eE][-+]?\d+", text):
+            return settings.entry(text)
+        value = parse_number(text, self.limits, settings.decimal, settings.shortest, settings.floats)
+        if type(value) is Fraction and "," in text and "." not in text and not settings.decimal:
+            self.doubt(f"{shown(text)} was read as one number", "say that the comma marks decimals (--decimal ,)")
+        return value
 
     def entries(self, cells: Sequence[str], first_column: int = 1) -> list[Any]:
         joined = "".join(cells)
@@ -186,10 +182,16 @@ def matrix_of(values: list[Any], rows: int, columns: int) -> Array:
     return np.fromiter(values, object, len(values)).reshape(rows, columns)
 
 
-def batched(matrices: Iterator[tuple[Array, int]]) -> Iterator[Batch]:
+def batched(matrices: Iterator[tuple[Array, int] | Batch]) -> Iterator[Batch]:
     """Gather (matrix, line) pairs into batches of bounded size."""
-    members, lines, size = [], [], 0
-    for matrix, line in matrices:
+    members: list[Array] = []
+    lines, size = list[int](), 0
+    for item in matrices:
+        if isinstance(item, Batch):
+            yield from [Batch(joined(members), lines), item] if members else [item]
+            members, lines, size = [], [], 0
+            continue
+        matrix, line = item
         members.append(matrix)
         lines.append(line)
         size += matrix.size + 16
@@ -201,6 +203,8 @@ def batched(matrices: Iterator[tuple[Array, int]]) -> Iterator[Batch]:
 
 
 def joined(members: list[Array]) -> Any:
+    if not all(isinstance(member, np.ndarray) for member in members):
+        return members
     if len(members) == 1:
         return members[0][None]
     return stacked(members) if len({(member.shape, member.dtype) for member in members}) == 1 else members
@@ -209,14 +213,21 @@ def joined(members: list[Array]) -> Any:
 @contextmanager
 def opened(path: Any, settings: Settings) -> Iterator[Source]:
     """Any `ValueError` inside comes out as a `FormatError` with the place that reading had reached."""
-    name = "standard input" if path == "-" else os.fsdecode(path)
+    is_open = hasattr(path, "read")
+    name = (
+        str(getattr(path, "name", "the file object"))
+        if is_open
+        else "standard input"
+        if path == "-"
+        else os.fsdecode(path)
+    )
     source = None
-    with ExitStack() as stack:
-        stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+    with ExitStack() as files:
+        stream = path if is_open else sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
         try:
-            source = Source(name, stream, settings)
+            source = Source(name, unpacked(stream, name, settings.key, settings.limits, files), settings)
             yield source
         except FormatError:
             raise
-        except (ValueError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+        except (ValueError, *DAMAGE) as error:
             raise FormatError(f"{source.place() if source else name}: {error}") from None

@@ -3,22 +3,35 @@
 import csv
 import re
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from batchelim_kernels import cpu
+from batchelim_kernels.tasks import Array
 
+from .containers import HEAD
+from .labels import Row, is_data
 from .numerals import looks_numeric
-from .sheets import Row, Sheet, is_data
-from .source import HEAD, Batch, Source, batched
+from .sheets import Sheet
+from .source import Batch, Source, batched
 
-_COMMENT = re.compile(r"""^\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|```|sep=.$).*|\s(#\s|//).*""")
+_COMMENT = re.compile(
+    r"""^\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|```|sep=.$|\d+\u00d7\d+ \w*Matrix.*:$).*|\s(#\s|%\s|//).*"""
+)
+# Under a header, as in Markdown.
+_RULE = re.compile(r"[ |:+]*[-=_\u2500]{3}[-=_\u2500 |:+]*|(?=.*(--|:-|-:).*\|)[-:| ]+")
+_SURE_POINT = re.compile(r"\d\.(\d{1,2}|\d{4,})\b|\b0\.\d")
+_SURE_COMMA = re.compile(r"\d,(\d{1,2}|\d{4,})$")
+_TWO_VALUES = re.compile(r"\d(?![ \u00a0\u202f\u2009]\d{3}(?!\d))[\s;]+[-\d]")  # and no group of thousands
 _LOOSE_OPERATOR = re.compile(r"(?<=\S) +([-+*^]) +(?=\S)")
 _BLANK_LINE = re.compile(r"(?s:.*)\n[ \t,;|]*\n")
 
 
 def uncommented(line: str) -> str:
-    return _COMMENT.sub("", line) if "#" in line or "%" in line or "/" in line or "=" in line or "`" in line else line
+    if _RULE.fullmatch(line) and line.strip("-+ "):
+        return ""
+    return _COMMENT.sub("", line) if any(map(line.__contains__, "#%/=`:")) else line
 
 
 def cells_of(line: str, delimiter: str, polynomials: bool = False) -> list[str]:
@@ -29,6 +42,8 @@ def cells_of(line: str, delimiter: str, polynomials: bool = False) -> list[str]:
         # A fixed space before three digits may group thousands, so it stays in its cell, to be refused there.
         line = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))", "\u00b7", line)
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if delimiter == "|" and line.startswith("+-") and not line.strip("+- "):  # the edge of a box
+        return []
     try:
         cells = (
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -38,7 +53,10 @@ def cells_of(line: str, delimiter: str, polynomials: bool = False) -> list[str]:
     except csv.Error as error:
         raise ValueError(str(error)) from None
     # Spreadsheets keep a value as text behind an apostrophe or inside ="...".
-    cells = [cell.strip().removeprefix("'").removeprefix('="').removesuffix('"') for cell in cells]
+    cells = [
+        cell.strip().removeprefix("'").removeprefix('="').removesuffix('"').removeprefix("**").removesuffix("**")
+        for cell in cells
+    ]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -52,9 +70,8 @@ def delimiter_of(lines: list[str], polynomials: bool = False) -> str:
         rows = [cells_of(line, delimiter, polynomials) for line in lines]
         if polynomials:
             return sum(len(row) for row in rows if not any(re.search(r"[,;\t]|\w +\w", cell) for cell in row))
-        return sum(
-            1 if looks_numeric(cell) else -1 if re.search(r"\d[\s;]+[-\d]", cell) else 0 for row in rows for cell in row
-        )
+        cells = (cell for row in rows for cell in row if any(map(str.isalnum, cell)))
+        return sum(-1 if _TWO_VALUES.search(cell) else looks_numeric(cell) for cell in cells)
 
     present = [mark for mark in ";\t,|" if any(mark in line for line in lines)]
     return max([*present, " "], key=score)
@@ -87,23 +104,30 @@ def parts_are_members(shapes: list[list[int]], complete: bool) -> bool:
 def _blocks(source: Source) -> Iterator[tuple[str, int]]:
     """Texts that end at a blank line, and the number of the line before each."""
     begun: list[str] = []
-    before = 0
+    before = lines = cells = row = 0
     for piece in source.pieces():
+        codes = np.frombuffer(piece.encode(), np.uint8)
+        breaks = int(np.count_nonzero(codes == ord("\n")))  # str.count is slower
         if blank := _BLANK_LINE.match(piece):
-            text = "".join([*begun, blank[0]])
-            yield text, before
+            if (text := "".join([*begun, blank[0]])).strip(" \t\n,;|"):
+                yield text, before
             begun = [piece[blank.end() :]]
-            before += int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))  # str.count is slower
-        else:
-            begun.append(piece)
-            source.limits.require("entries", len(begun) * 2**17, "the text of one matrix")
+            before, lines, cells, row = before + lines + breaks - begun[0].count("\n"), begun[0].count("\n"), 0, 0
+            continue
+        begun.append(piece)
+        digits = (codes > ord(",")) & (codes != ord(";"))
+        count = int(np.count_nonzero(digits[1:] > digits[:-1]))
+        lines, cells, row = lines + breaks, cells + count, 0 if breaks else row + count
+        source.limits.require("dimension", max(lines, row), "the length of a row or a column")
+        source.limits.require("entries", max(cells, len(begun) * 2**19 - cells * 16), "the text of one matrix")
     yield "".join(begun), before
 
 
 def _scanned(text: str, before: int, delimiter: str, source: Source) -> Batch | None:
-    if len(text) < HEAD or not text.isascii() or source.limits.digits < 18:
+    settings = source.settings
+    if len(text) < HEAD or source.limits.digits < 18 or settings.has_header or settings.has_index:
         return None
-    scanned = cpu.integers.scan.scan(text.encode(), delimiter)
+    scanned = cpu.integers.scan.scan(text.encode(), delimiter, settings.decimal != ",")
     if scanned is None or not len(scanned[1]):
         return None
     values, (rows, columns, lines) = scanned[0], scanned[1].T
@@ -120,7 +144,10 @@ def read_table(source: Source, delimiter: str | None = None, stack: bool | None 
     """`stack` says whether empty rows separate matrices; like the delimiter, it is found out if it is not given."""
     (head, complete), polynomials = source.head(), bool(source.settings.entry)
     delimiter = delimiter or delimiter_of(head, polynomials)
-    sheet = Sheet(source, guessing=stack is None and delimiter != " ")
+    cells = [cell for line in head[:200] for cell in cells_of(uncommented(line[:2000]), delimiter)]
+    if delimiter != ";" and any(map(_SURE_POINT.search, cells)) and not any(map(_SURE_COMMA.search, cells)):
+        source.settings = source.settings._replace(decimal=source.settings.decimal or ".")
+    sheet = Sheet(source, stack is None, delimiter != " ")
     if stack is None:
         stack = delimiter == " " or holds_stack(head, complete, delimiter, source)
 
@@ -129,14 +156,15 @@ def read_table(source: Source, delimiter: str | None = None, stack: bool | None 
             content = uncommented(line)
             cells = cells_of(content, delimiter, polynomials)
             if cells or (stack and content == line):
-                yield Row(source.line, cells)
+                yield Row(source.line, cells, delimiter != " " or line[:1] in ' "\t')
 
     if not stack:
         yield from batched(sheet.matrices(row for block in _blocks(source) for row in rows(*block)))
         return
     for text, before in _blocks(source):
         if batch := _scanned(text, before, delimiter, source):
-            sheet.last_rows = len(batch.matrices[-1])
+            for k in 0, -1:
+                sheet.judge(batch.matrices[k], cast(Array, batch.lines)[k])
             yield batch
         else:
             yield from batched(sheet.matrices(rows(text, before)))

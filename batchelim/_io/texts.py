@@ -12,6 +12,7 @@ import numpy as np
 from batchelim_kernels.tasks import Array
 
 from .._values.foreign import is_polynomial
+from .labels import doubts
 from .numerals import number_text
 
 
@@ -125,7 +126,8 @@ def declaration(format: str, first: Array, parted: bool) -> str:
         head = first[0].tolist() if n > 1 else first[:2, 0].tolist()
         if (n == 1 or (n == 2 and format != "csv")) and len(head) == 2 and head[1] == n and head[0] >= 0:
             return f"# format: {'text' if format == 'text' else 'csv-stack'}\n"
-        numbered = m == n + 1 and head in (list(range(n)), list(range(1, n + 1)))
-        if format != "text" and (numbered or parted):
+        if next(doubts(first), None) or (n == 1 and m > 2 and head[0] * head[1] == m - 2):
+            return f"# format: {'text' if format == 'text' else 'csv-stack'}\n"
+        if format != "text" and parted:
             return "# format: csv-stack\n"
     return "# format: 4ti2\n" if (format, n) in (("4ti2", 2), ("normaliz", 1)) else ""

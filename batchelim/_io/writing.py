@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -11,21 +12,46 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import require_extra, shown
+from .._numbers.errors import shown
 from .._numbers.rings import INTEGERS
 from .._values.inputs import as_numbers, as_stack
 from .._values.resident import on_host
-from .._values.stacks import Ragged, Stack
+from .._values.stacks import Stack, stacks_of
 from .atomic import output
-from .numerals import number_text
 from .texts import TEXTS, declaration
+from .workbooks import write_workbook
 
 FORMATS = ("npy", "npz", "xlsx", *TEXTS)
 _SUFFIXES = {"mat": "4ti2", "g6": "graph6", "m": "mathematica", "gp": "pari", "py": "python", "ndjson": "jsonl"}
+# Plain text under these names would mislead.
+_FOREIGN = {
+    "xls",
+    "ods",
+    "zarr",
+    "zip",
+    "tar",
+    "tgz",
+    "zst",
+    "7z",
+    "h5",
+    "hdf5",
+    "parquet",
+    "pkl",
+    "pickle",
+    "rds",
+    "pdf",
+    "alist",
+    "s6",
+}
 
 
 def format_for(path: Any) -> str:
-    suffix = Path(os.fsdecode(path).removesuffix(".gz")).suffix.lower().lstrip(".")
+    name = str(getattr(path, "name", "")) if hasattr(path, "write") else os.fsdecode(path)
+    suffix = Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)).suffix.lower().lstrip(".")
+    if suffix in _FOREIGN:
+        raise ValueError(
+            f"files of the kind .{suffix} cannot be written; choose another suffix, such as .csv, .npy or .xlsx"
+        )
     return suffix if suffix in FORMATS else _SUFFIXES.get(suffix, "text")
 
 
@@ -45,31 +71,17 @@ def _without_objects(stack: Stack) -> Array:
     return values.reshape(stack.array.shape)
 
 
-def _write_workbook(stream: Any, members: Iterator[Array]) -> None:
-    """A sheet for each matrix. What a spreadsheet would round is stored as text."""
-    book = require_extra("openpyxl", "xlsx").Workbook()
-    book.remove(book.active)
-    for k, matrix in enumerate(members):
-        sheet = book.create_sheet(str(k + 1))
-        for row in matrix.tolist() if matrix.size else [["[]"]]:
-            cells = [x if type(x) is int and abs(x) < 10**15 else number_text(x) for x in row]
-            if any(isinstance(cell, str) and len(cell) > 32767 for cell in cells):
-                raise ValueError("a spreadsheet's cell holds at most 32767 digits; write text or JSON instead")
-            sheet.append(cells)
-    book.save(stream)
-
-
 def write(path: Any, stack: Any, format: str | None = None) -> None:
     """Write a matrix, a stack or a list of matrices so that `read` gives them back.
 
-    The format follows the suffix unless it is named, and .gz compresses. An existing file is replaced whole or not at
-    all. Only .npy keeps more than one leading axis.
+    The format follows the suffix unless it is named, and .gz, .bz2 and .xz compress. An existing file is replaced
+    whole or not at all. Only .npy keeps more than one leading axis.
     """
     format = format or format_for(path)
     if format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {shown(format)}")
     checked = as_numbers(as_stack(stack, "stack", None), "stack", INTEGERS)
-    stacks = checked.stacks() if isinstance(checked, Ragged) else [Stack(on_host(checked.array), checked.rational)]
+    stacks = [Stack(np.asarray(on_host(x.array)), x.rational) for x in stacks_of(checked)]
     count, members = sum(part.count for part in stacks), _members(stacks)
     if format == "npy" and len(stacks) > 1:
         raise ValueError("a .npy file cannot hold matrices of different shapes; write .npz or text")
@@ -84,7 +96,7 @@ def write(path: Any, stack: Any, format: str | None = None) -> None:
             np.savez(archive, *map(_without_objects, stacks))
             stream.write(archive.getbuffer())
         elif format == "xlsx":
-            _write_workbook(archive, members)
+            write_workbook(archive, members)
             stream.write(archive.getbuffer())
         else:
             (text_of, between), first = TEXTS[format], next(members)

@@ -8,6 +8,8 @@ from batchelim_kernels import cpu
 from batchelim_kernels.bounds import rounded_up
 from batchelim_kernels.tasks import Array
 
+from .compiling import is_plain
+
 
 def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> tuple[Array, Array]:
     """For each int64 member, a bound on the minors of [a | b] up to `order` that use at most one column of b, and the
@@ -15,7 +17,8 @@ def minor_bits(a: Array, b: Array, order: int, shift: int = 0) -> tuple[Array, A
 
     With `shift` 1 each norm counts one more, which bounds the coefficients of the characteristic polynomial.
     """
-    if len(a) < 4 and a.size > 2**16:  # a tile would be mostly empty lanes, and eight times the member
+    # With so few members a tile would be mostly empty lanes, and eight times the member.
+    if is_plain() or (len(a) < 4 and a.size > 2**16):
         return minor_bits_by_arrays(a, b, order, shift)
     bits, entries = cpu.integers.norms.hadamard_bits(a, b, order, float(shift))
     return rounded_up(bits), entries

@@ -15,6 +15,7 @@ from batchelim_kernels import cpu
 from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import Array
 
+from .compiling import helped, is_plain
 from .gmp import longs_for
 from .thresholds import cutoffs
 
@@ -60,7 +61,7 @@ def as_integers(values: Array) -> Array:
 def largest(values: Array) -> int:
     if values.size == 0:
         return 0
-    if values.dtype == np.int64 and values.size > cutoffs().python_entries:
+    if values.dtype == np.int64 and helped(values.size):
         return cpu.integers.norms.largest(values)
     return max(-int(values.min()), int(values.max()))
 
@@ -69,7 +70,7 @@ def lengths(values: Array) -> Array:
     """Bounds on the entries' bit lengths."""
     if values.dtype != object:
         return np.frexp(values.astype(float))[1]
-    if values.size <= cutoffs().python_entries:
+    if not helped(values.size):
         return np.fromiter(map(int.bit_length, values.flat), np.int64, values.size).reshape(values.shape)
     words, longer = cpu.integers.pyints.to_words(values)
     return np.maximum(lengths(words), longer)
@@ -167,11 +168,15 @@ def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) 
     """Each member's numerators over one positive denominator, without common factor. The inputs may be overwritten."""
     shape = numerators.shape
     rows = numerators.reshape(shape[0], -1 if shape[0] else 0)
-    if compiled and not (rows.dtype.hasobject or denominators.dtype.hasobject):
+    words_only, compiled = not (rows.dtype.hasobject or denominators.dtype.hasobject), compiled and not is_plain()
+    if words_only and not compiled and len(rows) > 1 and max(largest(rows), largest(denominators)) <= INT64_MAX:
+        common = np.maximum(1, np.gcd(np.gcd.reduce(rows, axis=1), denominators)) * np.where(denominators < 0, -1, 1)
+        return (rows // common[:, None]).reshape(shape), denominators // common
+    if compiled and words_only:
         rows, denominators = np.ascontiguousarray(rows), np.ascontiguousarray(denominators)
         if cpu.integers.elementwise.lowest_terms(rows, denominators):
             return rows.reshape(shape), denominators
-    elif compiled and rows.size > cutoffs().python_entries and len(rows) > 1:
+    elif compiled and helped(rows.size) and len(rows) > 1:
         (words, long), (bottoms, longer) = map(
             cpu.integers.pyints.to_words, (rows.astype(object, copy=False), denominators.astype(object))
         )
@@ -186,8 +191,10 @@ def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) 
     return narrowed(table[:, 1:]).reshape(shape), narrowed(table[:, 0])
 
 
-def _unreduced(numerators: list[int], denominators: list[int]) -> list[Fraction]:
+def in_lowest_terms(numerators: list[int], denominators: list[int]) -> list[Fraction]:
     """Fraction's own constructor takes longer than a small elimination, so its two slots are filled directly."""
+    if Fraction.__slots__ != ("_numerator", "_denominator"):
+        return list(map(Fraction, numerators, denominators))
     values = list(map(object.__new__, [Fraction] * len(numerators)))
     for slot, parts in zip(Fraction.__slots__, (numerators, denominators)):
         collections.deque(map(getattr(Fraction, slot).__set__, values, parts), 0)
@@ -196,9 +203,9 @@ def _unreduced(numerators: list[int], denominators: list[int]) -> list[Fraction]
 
 def fractions(numerators: Array, denominators: Array) -> Array:
     numerators, denominators = np.broadcast_arrays(numerators, narrowed(denominators))
-    if numerators.size > cutoffs().python_entries and Fraction.__slots__ == ("_numerator", "_denominator"):
+    if helped(numerators.size):
         tops, bottoms = lowest_terms(numerators.reshape(-1, 1).copy(), denominators.flatten())
-        values = _unreduced(tops[:, 0].tolist(), bottoms.tolist())
+        values = in_lowest_terms(tops[:, 0].tolist(), bottoms.tolist())
         return np.fromiter(values, object, len(values)).reshape(numerators.shape)
     return np.asarray(np.frompyfunc(Fraction, 2, 1)(numerators.astype(object), denominators.astype(object)), object)
 

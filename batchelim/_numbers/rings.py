@@ -11,10 +11,10 @@ from batchelim_kernels import cpu
 from batchelim_kernels.bounds import WORD_LIMIT
 from batchelim_kernels.tasks import Array, Extension
 
+from .compiling import helped
 from .errors import shown
 from .integers import as_integers, balanced, lowest_terms, remainders
 from .primes import is_prime, prime_power
-from .thresholds import cutoffs
 
 
 class Need(Flag):
@@ -121,7 +121,7 @@ class Residues(Ring):
         modulus = self.characteristic
         if modulus == 2 and values.dtype.itemsize == 1:
             return np.ascontiguousarray(values).view(np.uint8)
-        if values.dtype == np.uint64 and values.size > cutoffs().python_entries and 2**63 < modulus < WORD_LIMIT:
+        if values.dtype == np.uint64 and 2**63 < modulus < WORD_LIMIT and helped(values.size):
             return cpu.integers.elementwise.balanced_words(values, modulus)
         return as_integers(values % np.uint64(modulus) if values.dtype == np.uint64 and modulus < 2**63 else values)
 

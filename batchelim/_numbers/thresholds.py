@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +13,13 @@ from typing import Any
 
 @dataclass(frozen=True, eq=False)
 class Thresholds:
-    # A process's first so many calls of up to so many multiplications stay in Python, and do not wait for Numba.
-    python_calls: int = 32
-    python_work: int = 4096
-    member_work: int = 150  # what Python spends on each member of a stack
+    # Work stays with NumPy and Python until it has cost this share of getting its kernel, which is then kept for good.
+    patience: float = 0.0 if os.environ.get("BATCHELIM_COMPILE") == "always" else 0.5
+    import_seconds: float = 0.5  # of Numba
+    plain_work: int = 2**28  # multiplications for one member beyond which that is not even weighed
+    # Fewer multiplications than this are not worth sharing an elimination for.
+    shared_work: int = 4096
+    member_work: int = 150  # what a member costs apart from its multiplications
     # Up to this many multiplications, a word at a time beats setting up lanes.
     scalar_work: int = 2**15
     # Calls on words with fewer than this are one chunk on the calling thread, and their plan is remembered.

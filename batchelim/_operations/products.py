@@ -1,6 +1,5 @@
 """Products and powers."""
 
-import math
 import numbers
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -79,7 +78,8 @@ class PowerJob(Job):
         require_square(a, "matrix_power")
         self.operands, self._exponent = (a,), checked_exponent(exponent)
         self.fractional = self._exponent < 0 and not ring.finite
-        self.work = math.inf if self._exponent < 0 else 2 * a.rows**3 * self._exponent.bit_length()
+        self.work = 2 * a.rows**3 * max(1, self._exponent.bit_length())
+        self.term_seconds *= 1 if ring.finite else 1 + min(abs(self._exponent), 2**20) / 50  # the entries grow
         self._inverses: Sequence[Array] = ()
 
     def prepare(self, run: Run) -> None:

@@ -8,6 +8,7 @@ from batchelim_kernels import cpu
 from batchelim_kernels.tasks import CHARPOLY, PFAFFIAN, Array, Form, Task
 
 from .._engine.eliminate import EliminationJob, eliminate
+from .._numbers.compiling import helped
 from .._numbers.errors import place, shown
 from .._numbers.integers import fractions, multiply, on_one_scale
 from .._numbers.rings import Ring
@@ -24,7 +25,7 @@ def require_mirrored(a: Stack, sign: int, ring: Ring, operation: str) -> None:
         part = on_host(a.take(start, min(start + step, a.count)))
         if (
             part.dtype != object
-            and part.size > cutoffs().python_entries
+            and helped(part.size)
             and not ring.extension
             and cpu.integers.norms.mirrored(part, sign)
         ):

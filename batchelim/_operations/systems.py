@@ -89,6 +89,7 @@ class SharedSolveJob(Job):
         self._transform = _TransformJob(a)
         which = Stack(np.arange(a.count).reshape(*a.leading, 1, 1)).broadcast(b.leading)
         self.task, self.operands = self._transform.task, (b, which)
+        self.work = a.rows * a.rows * b.columns
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -125,7 +126,7 @@ def solve_job(ring: Ring, a: Stack, b: Stack) -> Job:
     direct, limits = SolveJob(left, right, ring), cutoffs()
     many = right.count * right.columns >= limits.shared_columns * max(16, a.rows) * a.count > 0
     many &= not isinstance(b.array, Resident)
-    return SharedSolveJob(a, right) if many and right.count * direct.work > limits.python_work and a.rows else direct
+    return SharedSolveJob(a, right) if many and right.count * direct.work > limits.shared_work and a.rows else direct
 
 
 def _of_corank_one(a: Array, run: Run) -> Array:

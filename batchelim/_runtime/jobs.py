@@ -1,9 +1,8 @@
 """Running a job over a whole stack: in chunks, on threads, within the memory budget."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from batchelim_kernels import bounds
 from batchelim_kernels.bounds import WORD_LIMIT
 from batchelim_kernels.tasks import Array
 
+from .._numbers import compiling
 from .._numbers.floats import scaled_floats
 from .._numbers.integers import (
     EVERY,
@@ -66,6 +66,7 @@ class Job:
 
     operands: tuple[Stack, ...]
     work = math.inf  # multiplications for one member, where its shape alone tells
+    term_seconds = 1e-7  # for one of them without Numba
     takes_resident = True  # whether `compute` can leave chunks on the GPU that they came from
     device: str | None = None  # the GPU that it runs on
     in_one_piece = False  # it holds the GIL, or makes its own chunks
@@ -86,6 +87,10 @@ class Job:
 
     def estimates(self, run: Run, *chunks: Array) -> Iterator[Estimate]:
         raise NotImplementedError
+
+    def main_kernel(self, run: Run, *chunks: Array) -> tuple[str, float]:
+        """Its name and the seconds that compiling takes, judging by the first members."""
+        return "", 4.0
 
     def prepare(self, run: Run) -> None:
         """Work that all chunks share."""
@@ -117,25 +122,60 @@ class Schedule(NamedTuple):
     light: bool = False  # so short that sizing its chunks would be a good part of it
 
 
-_TINY_CALLS = Counter[str]()
+_COMPILED = set[object]()  # kinds of call that need not be weighed again
+
+
+def _plain_seconds(job: Job, run: Run, first: Sequence[Array]) -> float:
+    """For all members without Numba. Long numbers take time by the square of their length."""
+    ring, side = run.ring, min(job.shape)
+    bits = sum(map(int.bit_length, ring.moduli)) or side * max(
+        largest(x).bit_length() if x.dtype.kind != "f" else 64 for x in first
+    )
+    each = 1e-5 + 1e-6 * ring.extension.degree**2 if ring.extension else job.term_seconds * (1 + (bits / 300) ** 2)
+    return job.operands[0].count * (job.work * each + 1e-6)
+
+
+def _purpose(job: Job, run: Run, kernel: str) -> str:
+    sizes = min(job.shape).bit_length(), sum(run.ring.moduli).bit_length() // 16
+    return "-".join(map(str, [type(job).__name__, type(run.ring).__name__, kernel.replace("/", "-"), *sizes]))
 
 
 def start_run(job: Job, options: Options) -> Run:
     count, limits = job.operands[0].count, cutoffs()
     work = count * (job.work + limits.member_work * (count > 1)) if count else 0
     job.device = options.device if options.on_gpu else None
-    plain = options.method in (Method.AUTO, Method.BAREISS) and not options.on_gpu
-    tiny = job.in_one_piece or (plain and work <= limits.python_work and _TINY_CALLS["made"] < limits.python_calls)
-    threads = 1 if tiny or work <= limits.scalar_work else options.threads or usable_cores()
-    return Run(options, options.ring, threads, options.memory, tiny, [], {})
+    threads = 1 if job.in_one_piece or work <= limits.scalar_work else options.threads or usable_cores()
+    run = Run(options, options.ring, threads, options.memory, job.in_one_piece or not work, [], {})
+    if options.on_gpu:
+        return run._replace(tiny=job.in_one_piece)
+    if run.tiny or options.method not in (Method.AUTO, Method.BAREISS) or job.work > limits.plain_work:
+        return run
+    key = type(job), type(run.ring), sum(run.ring.moduli).bit_length(), job.shape, count.bit_length(), limits
+    if key in _COMPILED:
+        return run
+    with compiling.accounted("", plain=True):
+        kernel, price = job.main_kernel(run, *(first := job.chunks(0, min(count, 8))))
+        purpose, seconds = _purpose(job, run, kernel), _plain_seconds(job, run, first)
+    if not compiling.pays(purpose, seconds, price):
+        return run._replace(threads=1, tiny=True, purpose=purpose)
+    if compiling.pays(purpose, 0.0, price):
+        _COMPILED.add(key)
+    return run._replace(purpose=purpose)
+
+
+def accounted(run: Run) -> AbstractContextManager[None]:
+    return compiling.accounted(run.purpose, run.tiny) if run.purpose else nullcontext()
 
 
 def schedule(job: Job, run: Run) -> Schedule:
     """Size chunks by the first members. The engine divides a chunk again if its members turn out dearer."""
     count, limits, options = job.operands[0].count, cutoffs(), run.options
-    if run.tiny or not count:
-        return Schedule(max(1, count), 0, 0)
     entries = sum(stack.rows * stack.columns for stack in job.operands)
+    if job.in_one_piece or not count:
+        return Schedule(max(1, count), 0, 0)
+    if run.tiny:  # several copies of each member, as Python's objects
+        chunk = max(1, min(count, min(run.memory, 2 * limits.chunk_bytes) // (512 * entries + 1)))
+        return Schedule(chunk, 0, 512 * entries * chunk)
     words = all(stack.array.dtype != object and not stack.floats for stack in job.operands)
     plain = words and run.ring.characteristic < WORD_LIMIT and options.method is Method.AUTO and not options.on_gpu
     if plain and count * job.work <= limits.light_work and 64 * count * entries <= run.memory:
@@ -161,7 +201,7 @@ def _alike(job: Job, run: Run, start: int, stop: int) -> Iterator[tuple[Members,
     """A chunk, in parts whose entries are of like length: a member's cost follows its own size."""
     chunks = job.chunks(start, stop)
     long = [x for x in chunks[: len(job.operands)] if x.dtype == object and len(x) > 1 and x.size]
-    if not long or run.tiny:
+    if not long or job.in_one_piece:
         yield EVERY, chunks
         return
     longest = np.max([lengths(x).reshape(len(x), -1).max(axis=1) for x in long], axis=0)
@@ -182,7 +222,6 @@ def execute(job: Job, run: Run, plan: Schedule, progress: Progress) -> Sequence[
     """The parts of the result, each with the members along one first axis."""
     count, share = job.operands[0].count, run.shared_by(max(1, plan.workers))
     collector = Collector(count, run.options.dtype is None)
-    _TINY_CALLS["made"] += run.tiny
     job.prepare(run)
 
     def compute(start: int, stop: int) -> None:
@@ -207,7 +246,8 @@ def execute(job: Job, run: Run, plan: Schedule, progress: Progress) -> Sequence[
         compute(start, stop := min(start + plan.chunk, count))
         progress.advance(stop - start)
 
-    run.each(work, range(0, max(1, count), plan.chunk), plan.workers)
+    with accounted(run):
+        run.each(work, range(0, max(1, count), plan.chunk), plan.workers)
     return collector.arrays
 
 

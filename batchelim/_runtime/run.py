@@ -26,9 +26,10 @@ class Run(NamedTuple):
     ring: Ring
     threads: int
     memory: int
-    tiny: bool  # the call is too small, and the process too young, to wait for Numba
+    tiny: bool  # the call is done without Numba, which would not repay the wait
     stopped: list[BaseException]
     decisions: dict[Hashable, Any]  # what holds for any entries, and so for a later call of the same shape
+    purpose: str = ""  # what its time counts towards, if it could go either way
 
     def check(self) -> None:
         if self.stopped:

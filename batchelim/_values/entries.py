@@ -11,10 +11,10 @@ import numpy as np
 from batchelim_kernels import cpu
 from batchelim_kernels.tasks import Array
 
+from .._numbers.compiling import helped
 from .._numbers.errors import place, shown
 from .._numbers.floats import Floats, exact_float
 from .._numbers.rings import Ring
-from .._numbers.thresholds import cutoffs
 
 _BLOCK = 2**16
 
@@ -93,13 +93,15 @@ def exact_number(value: Any, name: str, index: Any, floats: Floats | None = None
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return exact_number(value[()], name, index, floats)
+    if hasattr(value, "solvable"):
+        raise TypeError(f"{name} is a Solution; its values are in `.x`")
     raise TypeError(
         f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
     )
 
 
 def all_ints(array: Array) -> bool:
-    if array.size <= cutoffs().python_entries:
+    if not helped(array.size):
         return set(map(type, array.flat)) <= {int}
     return all(cpu.integers.pyints.all_ints(block) for _, block in _blocks(array))
 

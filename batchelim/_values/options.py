@@ -41,6 +41,20 @@ class Keywords(RunKeywords, total=False):
     modulus: Modulus
 
 
+KEYWORDS_HELP = """
+    Keywords that all operations share:
+        modulus: compute modulo this number, or in a `GF`. Note that 256 is Z/256, and GF(2**8, 0x11B) the field.
+        floats: take floats exactly, as the "decimal" that they print as or the "binary" number that is stored.
+        dtype: an integer dtype for the result, or object. By default int64, or object if a value needs it.
+        device: "cpu", "cuda" or "cuda:N". By default where the input lies.
+        resident: leave the result on the GPU, as CuPy arrays.
+        method: "auto", "bareiss", "modular" or "dichotomy". It changes only the time.
+        threads: how many to use. By default all usable cores.
+        memory: working memory in bytes, 256 MiB by default.
+        progress: show a bar.
+    """
+
+
 class Options(NamedTuple):
     ring: Ring = INTEGERS
     device: str | None = None

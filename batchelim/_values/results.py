@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import zip_longest
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
@@ -92,6 +92,12 @@ class Solution(Result):
 
     _scalar = "solvable"
     _counts = ("solvable", "unique")
+    __array_ufunc__ = None  # so that NumPy leaves `a @ solution` to the method below
+
+    def __matmul__(self, other: object) -> NoReturn:
+        raise TypeError("a Solution is no array; its values are in `.x`, and `matmul` multiplies exactly")
+
+    __rmatmul__ = __mul__ = __rmul__ = __matmul__
 
     @property
     def x(self) -> Array:

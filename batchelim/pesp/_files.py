@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from .._io.labels import are_names
 from .._io.numerals import looks_numeric, parse_number
 from .._io.source import Settings, Source, opened
 from .._io.tables import cells_of, uncommented
@@ -16,16 +17,58 @@ from ._network import Activity, Network, checked_activity
 _ACTIVITIES, _EVENTS = "Activities-periodic.giv", "Events-periodic.giv"
 
 
-def _rows(source: Source) -> Iterator[list[str]]:
-    """All lines but any titles and column names."""
+_COLUMNS = {
+    "from": r"from|source|tail|origin",
+    "to": r"to\b|target|head\b|destination",
+    "lower": r"low|lb\b|l\b|min",
+    "upper": r"up|ub\b|u\b|max",
+    "weight": r"weight|w\b|passenger|cost",
+}
+
+
+def _rows(source: Source, names: list[str] | None = None) -> Iterator[list[str]]:
+    """All lines but any titles and column names. The last such line of five or more cells is put in `names`."""
     lines, begun = list(map(uncommented, source.head()[0])), False
     delimiter = next((mark for mark in ";\t," if any(line.count(mark) >= 3 for line in lines)), " ")
     for line in source.lines():
         cells = cells_of(uncommented(line), delimiter)
         cells = cells[0].split() if len(cells) == 1 and all(map(looks_numeric, cells[0].split())) else cells
         begun = begun or sum(map(looks_numeric, cells)) >= 3 or (len(cells) > 1 and looks_numeric(cells[0]))
-        if cells and begun:
+        named = cells_of(line.lstrip("#% "), delimiter)
+        if (
+            names is not None
+            and len(named) >= 5
+            and are_names(named)
+            and (not begun or not cells)
+            and (cells or _places(named))
+        ):
+            names[:] = named
+        elif cells and begun:
             yield cells
+
+
+def _places(names: list[str]) -> list[int]:
+    """Of the five columns that matter, if each is named once."""
+    plain = [re.sub(r"[_-]", " ", name.lower()) for name in names]
+    found = [[k for k, name in enumerate(plain) if re.match(pattern, name)] for pattern in _COLUMNS.values()]
+    return [places[0] for places in found] if all(len(places) == 1 for places in found) else []
+
+
+def _in_order(cells: list[str], names: list[str], source: Source) -> list[str]:
+    """As the names say, or else as PESPlib has them."""
+    if not (places := _places(names)):
+        source.doubt(
+            f"the names {shown(names)} were not understood, so the usual order was taken",
+            f"name the columns {', '.join(_COLUMNS)}",
+        )
+        return cells
+    if len(cells) != len(names):
+        raise ValueError(f"this row has {len(cells)} cells, but there are {len(names)} column names")
+    if others := [
+        x for k, x in enumerate(names) if k not in places and not re.search(r"(?i)index|id|type|^n[or]|activity", x)
+    ]:
+        source.doubt(f"{shown(others)} were left out", f"only the columns {', '.join(_COLUMNS)} are used")
+    return ["", *(cells[k] for k in places)]
 
 
 def _event(cell: str) -> int | str:
@@ -37,10 +80,17 @@ def _event(cell: str) -> int | str:
 
 def _weight(cell: str, source: Source) -> Any:
     if re.fullmatch(r"[-+]?\d{1,30}([.,]\d{1,30})?([eE][-+]?\d{1,2})?", cell) and not re.fullmatch(
-        r"[1-9]\d{0,2},\d{3}", cell
+        r"[1-9]\d{0,2}(,\d{3}|\.\d00)", cell
     ):
         return Fraction(cell.replace(",", "."))
-    return parse_number(cell, source.limits)
+    try:
+        return parse_number(cell, source.limits)
+    except ValueError as error:
+        raise ValueError(
+            str(error).replace(
+                "give the decimal mark (--decimal)", "write it without that mark, or with more or fewer places"
+            )
+        ) from None
 
 
 def _activity(cells: list[str], width: int, source: Source) -> Activity:
@@ -63,8 +113,8 @@ def read(path: Any, period: int | None = None) -> Network:
             events = [_event(cells[0]) for cells in _rows(source)]
     with opened(path, Settings()) as source:
         activities: list[Activity] = []
-        announced, width = None, 0
-        for cells in _rows(source):
+        announced, width, names = None, 0, list[str]()
+        for cells in _rows(source, names):
             if len(cells) == 3 and announced is None and not activities:
                 announced, _, stated = source.entries(cells)
                 if period not in (None, stated):
@@ -73,6 +123,7 @@ def read(path: Any, period: int | None = None) -> Network:
                 continue
             if period is None:
                 raise ValueError("no line 'activities events period' comes before this one; give the period (--period)")
+            cells = _in_order(cells, names, source) if names else cells
             width = width or len(cells)
             activities.append(_activity(cells, width, source))
         if not activities or announced not in (None, len(activities)):

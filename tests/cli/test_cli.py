@@ -58,13 +58,13 @@ def test_every_result_reads_back_alike_in_every_format(cli, tmp_path, name):
     ("arguments", "text", "message"),
     [
         (["det", "a"], TWO + "\n1 2 3\n4 5 6\n", "a, line 7: det needs square matrices, not 2 x 3"),
-        (["det", "a"], TWO + "\n1 2\n3 x\n", "a, line 8, column 2: 'x' is not an integer"),
+        (["det", "a"], TWO + "\n1 2\n3 x\n", "a, line 8, column 2: 'x' is not a number"),
         (["det", "a", "--modulus", "7"], TWO + "\n1 1\n3 1/7\n", "a, line 7: a[1, 1] has the denominator 7"),
         (["det", "a", "--modulus", "1"], TWO, "modulus must be at least 2"),
         (["det", "a", "--modulus", "2.5"], TWO, "'2.5' is not an integer"),
         (["det", "missing"], TWO, "missing: No such file"),
         (["det", "a", "--limit", "dimension=1"], TWO, "limit dimension=1"),
-        (["rank", "a"], "1 2\n3 4\n", "--input-format"),
+        (["rank", "a"], "2 2\n1 2\n3 4\n", "--input-format"),
     ],
 )
 def test_bad_input_is_one_line_and_leaves_the_output(cli, tmp_path, arguments, text, message):

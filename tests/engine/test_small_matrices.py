@@ -1,6 +1,7 @@
 """The closed formulas, and the shortcuts that small calls take past the planner."""
 
 import dataclasses
+import math
 import random
 from functools import partial
 from itertools import product
@@ -86,15 +87,15 @@ def test_python_ints_to_words_and_back():
     assert list(zip(*(part.tolist() for part in cpu.integers.pyints.to_words(ints)))) == expected
 
 
-@pytest.fixture(params=[0, 10**9], ids=["compiled", "python"])
+@pytest.fixture(params=[0, math.inf], ids=["compiled", "python"])
 def small_calls(request):
-    with thresholds.replaced(python_calls=request.param):
+    with thresholds.replaced(patience=request.param):
         yield
 
 
 @pytest.fixture
 def compiled():
-    with thresholds.replaced(python_calls=0):
+    with thresholds.replaced(patience=0):
         yield
 
 

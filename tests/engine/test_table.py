@@ -65,7 +65,7 @@ def test_a_composite_that_passes_for_a_prime_gives_no_wrong_answer(limits, monke
     """Either every pivot is a unit, and the answer holds modulo both factors, or the error names a factor."""
     p, q = 3, prime_above(2**bits)
     monkeypatch.setattr("batchelim._numbers.rings.is_prime", lambda n: True)
-    limits(**{} if compiled else {"python_work": 10**6, "python_calls": 10**9})
+    limits(patience=0 if compiled else math.inf)
     outcomes = set()
     for a in mixed_stack(3, 3, count=42):
         for function, part in (be.rank, None), (be.rref, "numerator"), (be.inv, "numerator"), (be.det, None):

@@ -101,7 +101,7 @@ def test_legacy_code_pages_and_options(read):
         ("1,2\n3,1.23E+18\n", "line 2, column 2: '1.23E\\+18' may have been rounded"),
         ("5 6 12345678901234567890.0", "rounded"),
         ("1;1.000\n", "decimals or thousands"),
-        ("5 6 7\n3 4 0.5", "line 2, column 3: '0.5' is not an integer"),
+        ("5 6 7\n3 4 0.333333", "line 2, column 3: '0.333333' may have been rounded.*--floats"),
         ("x 2 3\n4 5 6", "line 1, column 1: 'x'"),
         ("1 x y\n4 5 6", "line 1, column 2: 'x'"),
         ("NaN NaN\n4 5", "line 1, column 1"),

@@ -138,5 +138,7 @@ def test_pesplib(corpus):
 
 
 def test_knot_signatures(knots):
+    """The corpus lacks this column, so it comes from KnotInfo's own package."""
+    published = {row["name"]: row["signature"] for row in pytest.importorskip("database_knotinfo").link_list()}
     matrices, records = knots
-    assert be.signature([v + v.T for v in matrices]).tolist() == [record["signature"] for record in records]
+    assert be.signature([v + v.T for v in matrices]).tolist() == [int(published[x["name"]]) for x in records]

@@ -14,7 +14,7 @@ from batchelim_kernels.dichotomy_steps import FloatSteps, WordSteps
 from batchelim_kernels.tasks import PRODUCT, Arithmetic, Array, Extension, Task
 
 from ..._numbers import crt
-from ..._numbers.integers import narrowed, unsigned, words_modulo
+from ..._numbers.integers import largest, narrowed, unsigned, words_modulo
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.blas import blas_threads
 from ..._runtime.run import Run
@@ -53,7 +53,8 @@ class ObjectProduct(Kernel):
         if route.request.extension and a.size:
             element = np.frompyfunc(reference.extension_field(*route.request.extension).reduce, 1, 1)
             return [narrowed(np.frompyfunc(int, 1, 1)(element(a) @ element(b)))]
-        product = narrowed(a.astype(object) @ b.astype(object))
+        fits = object not in (a.dtype, b.dtype) and largest(a) * largest(b) * a.shape[2] <= bounds.INT64_MAX
+        product = a @ b if fits else narrowed(a.astype(object) @ b.astype(object))
         return [run.ring.cover.reduced(product)]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import batchelim_ref as reference
 from batchelim_kernels import bounds, cpu, long_bareiss
 from batchelim_kernels.bounds import INT64_MAX, Span
-from batchelim_kernels.laplace import Term, expansion
+from batchelim_kernels.laplace import expansion
+from batchelim_kernels.stacked import total
 from batchelim_kernels.tasks import CHARPOLY, DET, PFAFFIAN, REDUCED, Array, Eliminated, Extension, Task
 
 from ..._numbers import gmp
@@ -165,14 +166,6 @@ class Scalar(_Checking):
         return cpu.elimination.scalar.eliminator(route.task, route.request.members, route.moduli)
 
 
-def _total(terms: list[Term]) -> Array:
-    (_, x, y), *rest = terms
-    total = x * y
-    for sign, x, y in rest:
-        total = total + x * y if sign > 0 else total - x * y
-    return total
-
-
 class Formula(_Checking):
     """Laplace's expansion of int64 members, over Z and then reduced."""
 
@@ -238,5 +231,5 @@ class LongFormula(Formula):
         found, left_out = outcome
         if left_out is not None:
             make = np.frompyfunc(gmp.longs_for(most).make, 1, 1)
-            found[left_out] = list(map(int, _total(expansion(make(a[left_out]).transpose(1, 2, 0), _total))))
+            found[left_out] = list(map(int, total(expansion(make(a[left_out]).transpose(1, 2, 0), total))))
         return narrowed(found)

@@ -160,7 +160,9 @@ def in_words(task: Task, a: Array, run: Run) -> Sequence[Array]:
 def _words_first(form: Form, a: Array, large: Callable[[Array, Run], Pieces], run: Run) -> tuple[Array, Array]:
     """Where the first few members all overflow, the others are not tried. The form is the same either way."""
     task = Task(form, *a.shape[1:])
-    if len(a) > 4 * _TRIAL and (trial := in_words(task, a[:_TRIAL], run))[1].max() < 0:
+    if run.tiny and a.size:
+        forms, ranks = np.zeros(a.shape if form == HERMITE else (len(a), task.steps), np.int64), np.full(len(a), -1)
+    elif len(a) > 4 * _TRIAL and (trial := in_words(task, a[:_TRIAL], run))[1].max() < 0:
         forms, ranks = np.zeros((len(a), *trial[0].shape[1:]), np.int64), np.full(len(a), -1)
     else:
         forms, ranks = in_words(task, a, run)
@@ -171,7 +173,7 @@ def _words_first(form: Form, a: Array, large: Callable[[Array, Run], Pieces], ru
     (forms,) = gather(
         len(a), [(EVERY, [forms]), *((failed[members], parts) for members, parts in large(a[failed], run))]
     )
-    ranks[failed] = (forms[failed].reshape(len(failed), forms.shape[1], -1) != 0).any(axis=2).sum(axis=1)
+    ranks[failed] = (forms[failed].reshape(len(failed), len(forms[0]), -1) != 0).any(axis=2).sum(axis=1)
     return narrowed(forms), ranks
 
 

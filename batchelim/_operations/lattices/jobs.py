@@ -1,11 +1,12 @@
 """Jobs over rings without division: Z, and the integers modulo any T."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from batchelim_kernels import bounds
-from batchelim_kernels.tasks import CONGRUENCES, HERMITE, HOWELL, SMITH, SOLVED, Array, Task
+from batchelim_kernels.tasks import CONGRUENCES, HERMITE, HOWELL, REDUCED, SMITH, SOLVED, Array, Task
 
 from ..._engine.eliminate import eliminate
 from ..._engine.kernel import UNKNOWN, Size
@@ -36,6 +37,8 @@ class _RingJob(Job):
             if moduli or self.device
             else Size(bounds.uniform_bits(largest(a), task.rows, task.columns, task.steps))
         )
+        if run.tiny and a.size and not moduli:  # the forms then come from eliminations
+            task = Task(REDUCED, task.rows, task.columns)
         route = choose(request_for(task, len(a), moduli, run, size))
         yield route.kernel.estimate(route, len(a))
 
@@ -59,6 +62,8 @@ class HermiteJob(_RingJob):
 class SmithJob(_RingJob):
     def __init__(self, transform: bool, ring: Ring, a: Stack) -> None:
         super().__init__(Task(SMITH, a.rows, a.columns, whole=transform), a)
+        if transform and not ring.finite:  # transforms are not unique, so they always come from the same kernel
+            self.work = math.inf
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         if run.ring.finite:

@@ -100,6 +100,7 @@ class MinorsJob(Job):
         self.operands, self.rows, self.columns, self.flat = (a,), rows, columns, flat
         self.k, self.total = rows.order, rows.total * columns.total
         self.work = self.total * (self.k + 2) ** 3
+        self.term_seconds = 2e-9 if self.k <= 4 else 3e-8
         self._require_room(8)
 
     def _require_room(self, each: int) -> None:
@@ -121,7 +122,7 @@ class MinorsJob(Job):
 
     def _limit(self, a: Array, run: Run) -> int:
         """Minors of each member in one block."""
-        if run.tiny or self.total <= 64 or (len(a) > 1 and self.total <= cutoffs().minors_block // 16):
+        if self.total <= 64 or (len(a) > 1 and self.total <= cutoffs().minors_block // 16):
             return self.total
         each = 4 * value_bytes(a, self.k, run.ring) + 64
         return max(64, min(run.memory // run.threads // each, cutoffs().minors_block // (4 if run.threads > 1 else 1)))

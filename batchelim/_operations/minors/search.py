@@ -6,21 +6,20 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from batchelim_kernels.tasks import RANK, Array, Task
+from batchelim_kernels.tasks import Array
 
-from ..._engine.eliminate import eliminate
-from ..._engine.groups import no_columns
 from ..._numbers.errors import shown
 from ..._numbers.integers import EVERY
 from ..._numbers.rings import Ring
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.collect import Collector
-from ..._runtime.jobs import Estimate, Job
+from ..._runtime.jobs import Estimate, Job, accounted, start_run
 from ..._runtime.progress import Progress
 from ..._runtime.run import Run
 from ..._values.options import Method
 from ..._values.stacks import Stack
 from ..._values.subsets import Choice
+from ..elimination import ranks
 from .compound import MinorsJob, blocks, choices
 
 Wanted = Literal["zero", "nonzero", "negative", "beyond-one"]
@@ -55,6 +54,13 @@ class SearchJob(Job):
         """Most searches end in the first blocks."""
         yield Estimate(len(chunks[0]), Method.MODULAR, "search", run.ring.moduli, 2e-6, 8 * cutoffs().search_block)
 
+    @staticmethod
+    def _block(job: MinorsJob, parts: Sequence[Array], run: Run) -> Array:
+        """How long a search takes shows only as it goes, so each block weighs compiling for itself."""
+        weighed = run if run.tiny or run.options.on_gpu else start_run(job, run.options)
+        with accounted(weighed):
+            return job.compute(run._replace(tiny=weighed.tiny), *parts)[0]
+
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         (count, m, n), limits = chunks[0].shape, cutoffs()
         orders, subsets = np.full(count, -1), np.full((2, count, max(self._orders, default=0)), -1)
@@ -63,12 +69,12 @@ class SearchJob(Job):
         with Progress(sum(self._totals), run.options.progress and self.operands[0].count == 1, "minors") as progress:
             for k, total in zip(self._orders, self._totals):
                 if self._which != "zero" and total > limits.minors_block and run.ring.divides and len(alive):
-                    alive = alive[eliminate(Task(RANK, m, n), chunks[0][alive], no_columns(m), run).rank >= k]
+                    alive = alive[ranks(chunks[0][alive], run.ring) >= k]
                 limit = max(limits.search_block, min(limits.minors_block // 4, run.memory // 256) // max(1, len(alive)))
                 parts = [x[alive] for x in chunks] if len(alive) < count else list(chunks)
                 for rows, columns in blocks(Choice.of(m, k), Choice.of(n, k), limit) if len(alive) else ():
                     run.check()
-                    (block,) = MinorsJob(Stack(parts[0]), rows, columns, flat=True).compute(run, *parts)
+                    block = self._block(MinorsJob(Stack(parts[0]), rows, columns, flat=True), parts, run)
                     progress.advance(block.shape[1])
                     marks = self._test(block)
                     first = marks.argmax(axis=1)

@@ -116,7 +116,7 @@ def prefers_substitution(c: Array, order: int, degrees: tuple[int, ...], primes:
     """For high degrees, and for a few small members with long coefficients, which leave each prime little to do."""
     high = max(degrees) >= cutoffs().substitution_degree * max(1, order) ** 2
     long = len(c) * order**3 * math.prod(d + 1 for d in degrees) <= cutoffs().substitution_work and primes > 32
-    return (high or long) and not run.options.on_gpu
+    return (high or long or run.tiny) and not run.options.on_gpu
 
 
 def _by_substitution(c: Array, order: int, degrees: tuple[int, ...], function: OnIntegers, run: Run) -> Array:

@@ -47,6 +47,7 @@ class _PolynomialJob(Job):
         self._entry_lengths = tuple(map(max, zip(*(stack.lengths for stack in operands))))
         self._lengths = tuple(order * (length - 1) + 1 for length in self._entry_lengths)
         self._values = math.prod(self._lengths) * (each + sum(x.rows * _matrices(x).columns for x in operands))
+        self.work = (self._values * max(1, order)) * max(1, math.prod(self._lengths) // 8)
         count = operands[0].count * each * math.prod(self._lengths)
         require_room(
             count,

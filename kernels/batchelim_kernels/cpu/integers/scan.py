@@ -1,20 +1,49 @@
-"""A scanner for the commonest text: rows of short integers, with blank lines between matrices."""
+"""A scanner for the commonest text: rows of short whole numbers, with comments, and blank lines between matrices."""
+
+from typing import Any
 
 import numpy as np
 
 from ... import bounds
 from ...tasks import Array
-from ..jit import kernel
+from ..jit import helper, inline, kernel
 
-_NEWLINE, _SPACE, _MINUS, _ZERO = b"\n -0"
-_DIGITS = bounds.decimal_digits()
+_NEWLINE, _SPACE, _MINUS, _PLUS, _ZERO, _POINT, _HASH, _PERCENT, _E = b"\n -+0.#%e"
+_DIGITS, _FLOAT_LIMIT, u64 = bounds.decimal_digits(), bounds.FLOAT_LIMIT, np.uint64
+
+
+@inline
+def _digit(text: Array, at: int) -> Any:
+    return np.uint8(text[u64(at)] - _ZERO)
+
+
+@helper
+def _whole_float(text: Array, at: int, value: int) -> tuple[int, int]:
+    """From the point on: its value and its end, or -1 unless it is whole, exact in a float, and has all its digits."""
+    start, zeros, places = at + 1, 0, 0
+    at = start
+    while _digit(text, at) < 10:
+        zeros += 1
+        if _digit(text, at):
+            for _ in range(zeros):
+                value = min(value, _FLOAT_LIMIT + 1) * 10
+            value, places, zeros = value + _digit(text, at), places + zeros, 0
+        at += 1
+    exponent, decimals = 0, at - start
+    if text[at] | 32 == _E and text[at + 1] == _PLUS and _digit(text, at + 2) < 10 and _digit(text, at + 3) < 10:
+        exponent, at = 10 * np.int64(_digit(text, at + 2)) + _digit(text, at + 3), at + 4
+    elif decimals == 3:  # the point may group thousands
+        return -1, at
+    for _ in range(exponent - places):
+        value = min(value, _FLOAT_LIMIT + 1) * 10
+    return value if places <= exponent <= decimals and value <= _FLOAT_LIMIT else -1, at
 
 
 @kernel
-def _scan(text: Array, delimiter: int, values: Array, shapes: Array) -> tuple[int, int]:
-    count, matrices, rows, columns, cells, line, at, owed = 0, 0, 0, 0, 0, 0, 0, False
+def _scan(text: Array, delimiter: int, points: bool, values: Array, shapes: Array) -> tuple[int, int]:
+    count, matrices, rows, columns, cells, line, first_line, at, owed = 0, 0, 0, 0, 0, 0, 0, 0, False
     while at < len(text):
-        byte = text[np.uint64(at)]
+        byte = text[u64(at)]
         at += 1
         if byte == _SPACE:
             continue
@@ -22,32 +51,38 @@ def _scan(text: Array, delimiter: int, values: Array, shapes: Array) -> tuple[in
             if owed or (cells and rows and cells != columns):
                 return -1, 0
             if cells:
-                rows, columns, cells = rows + 1, cells, 0
+                rows, columns, cells, first_line = rows + 1, cells, 0, first_line if rows else line
             elif rows:
-                shapes[matrices, 0], shapes[matrices, 1], shapes[matrices, 2] = rows, columns, line - rows
+                shapes[matrices, 0], shapes[matrices, 1], shapes[matrices, 2] = rows, columns, first_line
                 matrices, rows = matrices + 1, 0
             line += 1
         elif byte == delimiter and cells and not owed:
             owed = True
+        elif byte in (_HASH, _PERCENT):
+            if (cells and (text[at] != _SPACE or text[at - 2] != _SPACE)) or (byte == _HASH and 65 <= text[at] <= 90):
+                return -1, 0  # a spreadsheet's error, or a percentage
+            while text[u64(at)] != _NEWLINE:
+                at += 1
+            at, line = at + (not cells), line + (not cells)
         else:
             first = at if byte == _MINUS else at - 1
             at, value = first, 0
-            while np.uint8(text[np.uint64(at)] - _ZERO) < 10:
-                value, at = value * 10 + (text[np.uint64(at)] - _ZERO), at + 1
-            if (
-                not 0 < at - first <= _DIGITS
-                or text[np.uint64(at)] == _MINUS
-                or (cells and delimiter != _SPACE and not owed)
-            ):
+            while _digit(text, at) < 10:
+                value, at = value * 10 + _digit(text, at), at + 1
+            if not 0 < at - first <= _DIGITS or (cells and delimiter != _SPACE and not owed):
                 return -1, 0
-            values[np.uint64(count)] = -value if byte == _MINUS else value
+            if points and text[u64(at)] == _POINT:
+                value, at = _whole_float(text, at, value)
+            if value < 0 or text[u64(at)] == _MINUS or _digit(text, at) < 10:
+                return -1, 0
+            values[u64(count)] = -value if byte == _MINUS else value
             count, cells, owed = count + 1, cells + 1, False
     return count, matrices
 
 
-def scan(text: bytes, delimiter: str) -> tuple[Array, Array] | None:
+def scan(text: bytes, delimiter: str, points: bool) -> tuple[Array, Array] | None:
     """All entries, and each matrix's (rows, columns, first line from 0). None unless the text is exactly that plain."""
-    text += b"\n\n"
+    text += b"\n" * 4
     values, shapes = np.empty(len(text) // 2, np.int64), np.empty((len(text) // 3 + 1, 3), np.int64)
-    count, matrices = _scan(np.frombuffer(text, np.uint8), ord(delimiter), values, shapes)
+    count, matrices = _scan(np.frombuffer(text, np.uint8), ord(delimiter), points, values, shapes)
     return None if count < 0 else (values[:count], shapes[:matrices])
