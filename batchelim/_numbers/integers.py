@@ -13,6 +13,7 @@ import numpy as np
 
 from batchelim_kernels import cpu
 from batchelim_kernels.bounds import INT64_MAX
+from batchelim_kernels.garbage import resting_collector
 from batchelim_kernels.tasks import Array
 
 from .compiling import helped, is_plain
@@ -195,7 +196,8 @@ def in_lowest_terms(numerators: list[int], denominators: list[int]) -> list[Frac
     """Fraction's own constructor takes longer than a small elimination, so its two slots are filled directly."""
     if Fraction.__slots__ != ("_numerator", "_denominator"):
         return list(map(Fraction, numerators, denominators))
-    values = list(map(object.__new__, [Fraction] * len(numerators)))
+    with resting_collector():
+        values = list(map(object.__new__, [Fraction] * len(numerators)))
     for slot, parts in zip(Fraction.__slots__, (numerators, denominators)):
         collections.deque(map(getattr(Fraction, slot).__set__, values, parts), 0)
     return values

@@ -29,16 +29,26 @@ def with_identity(a: Array) -> Array:
     return np.concatenate([a, np.broadcast_to(identity(a.shape[1]), (len(a), a.shape[1], a.shape[1]))], axis=2)
 
 
+def _placed(rank: Array, trace: Array, x: Array, unknowns: int, run: Run) -> tuple[Array, Array, Array]:
+    placed, (solvable, unique) = np.zeros((len(x), unknowns, x.shape[2]), x.dtype), np.empty((2, len(x)), bool)
+    assembler(run, x).solutions(rank, np.ascontiguousarray(trace), np.ascontiguousarray(x), placed, solvable, unique)
+    return placed, solvable, unique
+
+
 def _solutions(found: Eliminated, unknowns: int, vector: bool, run: Run) -> Sequence[Array]:
-    (count, rows, extra), (rank, minor, trace, x) = found.matrix.shape, found
+    (count, rows, _), (rank, minor, trace, x) = found.matrix.shape, found
     if rows == unknowns and (rank[0] if count == 1 else rank.min(initial=rows)) == rows:
         solvable = rank == rows
         x, denominator = run.ring.as_fractions(x, minor, not run.tiny)
         return x[:, :, 0] if vector else x, denominator, solvable, solvable.copy()
-    placed, solvable, unique = np.zeros((count, unknowns, extra), x.dtype), np.empty(count, bool), np.empty(count, bool)
-    assembler(run, x).solutions(rank, np.ascontiguousarray(trace), np.ascontiguousarray(x), placed, solvable, unique)
-    x, denominator = run.ring.as_fractions(narrowed(placed), minor, not run.tiny)
-    return x[:, :, 0] if vector else x, denominator * solvable, solvable, unique
+    if rows == unknowns and 8 * len(few := np.flatnonzero(rank < rows)) < count:  # the others are in place
+        solvable, unique = np.ones(count, bool), rank == rows
+        x[few], solvable[few], unique[few] = _placed(rank[few], trace[few], x[few], unknowns, run)
+    else:
+        x, solvable, unique = _placed(rank, trace, x, unknowns, run)
+    x, denominator = run.ring.as_fractions(narrowed(x), minor, not run.tiny)
+    denominator[~solvable] = 0
+    return x[:, :, 0] if vector else x, denominator, solvable, unique
 
 
 def _solved(task: Task, a: Array, b: Array, vector: bool, run: Run) -> Sequence[Array]:

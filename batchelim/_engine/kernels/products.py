@@ -123,6 +123,21 @@ class LaneProduct(_Product):
         return cpu.products.multiply(tables(route), as_words(a, route), as_words(b, route))
 
 
+class RowProduct(_Product):
+    name, speed, _entry_seconds, compile_seconds = "row-product", 0.7, 3e-10, 2.0
+
+    def _idle(self, route: Route) -> float:
+        task = route.task
+        spills = 8 * task.columns * task.extra > cutoffs().condensation_bytes
+        return (task.extra + -task.extra % 8) / task.extra * (task.rows + -task.rows % 4) / task.rows * (1 + spills)
+
+    def _images(self, route: Route, a: Array, b: Array, run: Run) -> Array:
+        parts = []
+        for one in (route._replace(moduli=(p,)) for p in route.moduli):
+            parts.append(cpu.products.multiply_along_rows(tables(one), as_words(a, one)[0], as_words(b, one)[0]))
+        return parts[0][None] if len(parts) == 1 else np.array(parts)
+
+
 class BlasProduct(_Product):
     """Through floats, with NumPy's or CuPy's products."""
 

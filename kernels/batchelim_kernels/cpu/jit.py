@@ -1,7 +1,6 @@
 """How kernels are compiled and cached."""
 
 import contextlib
-import gc
 import hashlib
 import re
 import sys
@@ -14,6 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..garbage import resting_collector
 from ..tasks import Array
 from .pipelines import EntryPipeline, HelperPipeline, LanePipeline
 
@@ -40,19 +40,17 @@ def _say_so() -> None:
 
 
 def _announced(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A terminal is told of a wait of over a second. The collector rests, since compiling makes many objects."""
+    """A terminal is told of a wait of over a second."""
 
     def announced(signature: Any) -> Any:
-        notice, collects = threading.Timer(1, _say_so), gc.isenabled()
+        notice = threading.Timer(1, _say_so)
         if sys.stderr and sys.stderr.isatty() and not QUIET.is_set():
             notice.start()
-        gc.disable()
         try:
-            return compile_(signature)
+            with resting_collector():
+                return compile_(signature)
         finally:
             notice.cancel()
-            if collects:
-                gc.enable()
 
     return announced
 

@@ -1,13 +1,15 @@
-"""Products of small matrices, a (member, modulus) pair in each lane."""
+"""Products of small matrices: a (member, modulus) pair in each lane, or with vectors along one member's rows."""
+
+import math
 
 import numpy as np
 
 from ..tasks import Array
-from .jit import frozen, lane_kernel
+from .jit import aligned_zeros, frozen, inline, lane_kernel
 from .simd.dots import finish_line
-from .simd.fields import Moduli, negate, positive, reduce
+from .simd.fields import Moduli, admit_vector, begin, finish, minus, negate, open_field, positive, reduce
 from .simd.tiles import Lanes, assign_lanes, assign_members, load_tile, unload_tile, workspace
-from .simd.vectors import lane_count, load, prefetch, splat, store
+from .simd.vectors import LANES, Value, lane_count, load, prefetch, splat, store, store_integers
 
 
 @lane_kernel
@@ -49,3 +51,55 @@ def multiply(moduli: Moduli, a: Array, b: Array) -> Array:
         out,
     )
     return out
+
+
+@inline
+def _admit(field: Value, source: Array, start: int, count: int, work: Array, target: int) -> None:
+    for k in range(0, count, LANES):
+        store(work, target + k // LANES, reduce(field, admit_vector(field, source, start + k, count - k)))
+
+
+@lane_kernel
+def _along_rows(moduli: Moduli, a: Array, b: Array, which: Array, work: Array, out: Array) -> None:
+    """In blocks of four rows and two vectors. `work` holds b, the product and a, each padded to whole blocks."""
+    field, zero, (m, inner), columns = open_field(moduli, which), splat(work, 0), a.shape[1:], b.shape[2]
+    pitch, place = -(-columns // (2 * LANES)) * 2, 0
+    target, left = inner * pitch, (inner + m + 3) * pitch
+    for member in range(max(len(a), len(b))):
+        if member < len(a):
+            _admit(field, a, member * m * inner, m * inner, work, left)
+        for k in range(inner if member < len(b) else 0):
+            _admit(field, b, (member * inner + k) * columns, columns, work, k * pitch)
+        for i in range(0, m, 4):
+            for j in range(0, pitch, 2):
+                s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = begin(field, zero)
+                for k in range(inner):
+                    u, v, at = load(work, k * pitch + j), load(work, k * pitch + j + 1), LANES * left + i * inner + k
+                    x0, x1 = splat(work, work[np.uint64(at)]), splat(work, work[np.uint64(at + inner)])
+                    x2, x3 = splat(work, work[np.uint64(at + 2 * inner)]), splat(work, work[np.uint64(at + 3 * inner)])
+                    s0, t0, s1, t1 = minus(s0, x0, u), minus(t0, x0, v), minus(s1, x1, u), minus(t1, x1, v)
+                    s2, t2, s3, t3 = minus(s2, x2, u), minus(t2, x2, v), minus(s3, x3, u), minus(t3, x3, v)
+                row = target + i * pitch + j
+                _store_pair(field, work, row, s0, t0)
+                _store_pair(field, work, row + pitch, s1, t1)
+                _store_pair(field, work, row + 2 * pitch, s2, t2)
+                _store_pair(field, work, row + 3 * pitch, s3, t3)
+        for i in range(m):  # a row's last vector runs into the next row, which then overwrites it
+            for j in range(0, columns, LANES):
+                store_integers(out, place + j, load(work, target + i * pitch + j // LANES))
+            place += columns
+
+
+@inline
+def _store_pair(field: Value, work: Array, at: int, first: Value, second: Value) -> None:
+    store(work, at, positive(field, negate(field, finish(field, first))))
+    store(work, at + 1, positive(field, negate(field, finish(field, second))))
+
+
+def multiply_along_rows(moduli: Moduli, a: Array, b: Array) -> Array:
+    """(members, m, k) from (members or 1, m, n) and (members or 1, n, k), modulo one prime."""
+    shape, n = (max(len(a), len(b)), a.shape[1], b.shape[2]), a.shape[2]
+    work = aligned_zeros((n + shape[1] + 3) * (shape[2] + 2 * LANES) + (shape[1] + 3) * n + LANES, np.float64)
+    out = np.empty(math.prod(shape) + LANES, np.int64)
+    _along_rows(moduli, frozen(a), frozen(b), np.zeros(LANES, np.int64), work, out)
+    return out[:-LANES].reshape(shape)
