@@ -28,6 +28,8 @@ def _has_size_header(rows: list[list[str]], broken: bool, complete: bool, source
     count = sum(map(len, body))
     if not body:
         return False
+    if source.suffix in ("mat", "4ti2", "normaliz") and (len(body[0]) == n or count == m * n):
+        return True
     if complete and count != m * n:  # a damaged file is still better described by the reader that it was meant for
         return n > 2 and len(body[0]) == n and not broken
     if not complete and count > m * n:
@@ -97,13 +99,11 @@ def detect(source: Source) -> str:
         return "signs"
     if all(re.fullmatch("[01]+", line) for line in filled) and any(re.match("0[01]", line) for line in filled):
         return "bits"
-    if source.suffix == "alist" or _is_alist([line.split() for line in filled]):
+    if _is_alist([line.split() for line in filled]):
         return "alist"
     if re.fullmatch(r"\d+\s+\d+\s+[MIR]", filled[0]) and not source.settings.entry:
         return "sms"
     if any(re.match(r"\d+\s+\d+\s+[A-Za-z]\w*:", line) for line in filled[:50]):
         return "palp"
-    if source.suffix in ("mat", "4ti2", "normaliz") and re.fullmatch(r"\d+(\s+\d+)?", filled[0]):
-        return "4ti2"
     broken = "" in content[content.index(filled[0]) : len(content) - content[::-1].index(filled[-1])]
     return "4ti2" if _has_size_header([line.split() for line in filled], broken, complete, source) else "table"

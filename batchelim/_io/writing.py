@@ -24,31 +24,13 @@ from .workbooks import write_workbook
 FORMATS = ("npy", "npz", "xlsx", *TEXTS)
 _SUFFIXES = {"mat": "4ti2", "g6": "graph6", "m": "mathematica", "gp": "pari", "py": "python", "ndjson": "jsonl"}
 # Plain text under these names would mislead.
-_FOREIGN = {
-    "xls",
-    "ods",
-    "zarr",
-    "zip",
-    "tar",
-    "tgz",
-    "zst",
-    "7z",
-    "h5",
-    "hdf5",
-    "parquet",
-    "pkl",
-    "pickle",
-    "rds",
-    "pdf",
-    "alist",
-    "s6",
-}
+_FOREIGN = re.compile("xls|ods|zarr|zip|tar|tgz|zst|7z|h5|hdf5|parquet|pkl|pickle|rds|pdf|alist|s6")
 
 
 def format_for(path: Any) -> str:
     name = str(getattr(path, "name", "")) if hasattr(path, "write") else os.fsdecode(path)
     suffix = Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)).suffix.lower().lstrip(".")
-    if suffix in _FOREIGN:
+    if _FOREIGN.fullmatch(suffix):
         raise ValueError(
             f"files of the kind .{suffix} cannot be written; choose another suffix, such as .csv, .npy or .xlsx"
         )

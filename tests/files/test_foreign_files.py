@@ -161,6 +161,12 @@ def test_containers_and_other_libraries():
     assert read(networkx.to_sparse6_bytes(graph)) == networkx.to_numpy_array(graph).tolist()
 
 
+def test_a_suffix_settles_only_what_is_in_doubt(tmp_path):
+    for text, expected in ("1 2\n3 4\n", [[3, 4]]), ("5 6\n7 8\n", [[5, 6], [7, 8]]):
+        (tmp_path / "a.mat").write_text(text)
+        assert be.read(tmp_path / "a.mat").tolist() == expected
+
+
 def test_a_sparse_file_is_never_expanded(cli):
     n = 10**6
     text = f"%%MatrixMarket matrix coordinate integer general\n{n} {n} 2\n1 1 3\n{n} 2 5\n"
