@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+import itertools
 import json
 import os
 import statistics
@@ -22,6 +23,15 @@ from batchelim._cli.operations import OPERATIONS
 
 from .workloads import entries
 
+TEN_CALLS = """import batchelim as be
+be.det(a), be.rank(a), be.solve(a, a[..., :1]), be.inv(a), be.nullspace(a), be.smith_form(a), be.minors(a, 2)
+be.det(a, modulus=7), be.charpoly(a), be.hermite_form(a)"""
+# FLINT has no minors, so its loop does without them.
+TEN_LOOPS = """import flint
+for rows in a.tolist():
+    x = flint.fmpz_mat(rows)
+    x.det(), x.rank(), x.solve(flint.fmpz_mat([row[:1] for row in rows])), x.inv(), x.nullspace(), x.snf()
+    flint.nmod_mat(rows, 7).det(), x.charpoly(), x.hnf()"""
 ROWS = "{} {} {} {}\n" * 4
 PRELUDE = """
 import time, numpy as np
@@ -48,20 +58,37 @@ def startup() -> None:
     timed = "import time; start = time.perf_counter(); import batchelim; print(time.perf_counter() - start)"
     runs = [float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(5)]
     print(f"import batchelim, NumPy included: {statistics.median(runs):.2f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        caches = (str(Path(folder, str(k))) for k in itertools.count())
+
+        def cold(code: str) -> Callable[[], float]:
+            return lambda: python(code + "\nprint(0)", NUMBA_CACHE_DIR=next(caches), BATCHELIM_COMPILE="")
+
+        stack = "a = rng.integers(-100, 101, (1000, 8, 8))\n"
+        ours, theirs = cold(stack + TEN_CALLS), cold(stack + TEN_LOOPS)
+        print(f"ten calls with an empty cache: {seconds_for(ours):.1f} s, {ratio(ours, theirs, 3):.1f} times FLINT's")
+        be.write(small := Path(folder, "small.txt"), entries(100, (20, 5, 5)))
+        for name in "det", "rank", "inv", "smith_form":
+            command = cold(f"from batchelim._cli.main import main; main({[name, str(small)]})")
+            print(f"batchelim {name} of a small file with an empty cache: {seconds_for(command):.2f} s")
+        ahead = cold("from batchelim._cli.main import main; main(['compile'])")
+        print(f"batchelim compile: {seconds_for(ahead):.0f} s")
     for n in 8, 16:
         first = f"import batchelim as be; a = rng.integers(-100, 101, (10**5, {n}, {n}))\n"
         first += "start = time.perf_counter(); be.det(a); print(time.perf_counter() - start)"
         with tempfile.TemporaryDirectory() as cache:
-            cold, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
-        print(f"first det of 10^5 {n} x {n}: {cold:.1f} s with an empty cache, {statistics.median(warm):.2f} s warm")
+            empty, *warm = (python(first, NUMBA_CACHE_DIR=cache) for _ in range(4))
+        print(f"first det of 10^5 {n} x {n}: {empty:.1f} s with an empty cache, {statistics.median(warm):.2f} s warm")
 
 
 def singles() -> None:
     for n in 4, 8:
         a = entries(100, (n, n))
         rest = {"solve": [a[0]], "solution_set": [a[0]], "minors": [2], "principal_minors": [2], "howell_form": [60]}
-        for name in *OPERATIONS, "minors", "maximal_minors", "principal_minors":
-            call = partial(getattr(be, name), a, *rest.get(name, []))
+        rest |= {"matmul": [a], "matrix_power": [3], "find_minor": ["zero", 2]}
+        for name in *OPERATIONS, "minors", "maximal_minors":
+            first = {"signature": a + a.T, "pfaffian": a - a.T}.get(name, a)
+            call = partial(getattr(be, name), first, *rest.get(name, []))
             print(
                 f"{name} of one {n} x {n}: {statistics.median(timeit.repeat(call, number=100, repeat=15)) * 1e4:.0f} us"
             )

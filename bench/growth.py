@@ -28,13 +28,17 @@ def _call(
 ) -> Callable[[], object]:
     polynomial = name.startswith("poly.")
     a = long_entries(bits, (count, rows, columns, *[degree + 1] * polynomial))
-    rest = [a[:, :, :1]] if "sol" in name else [2] if name in ("minors", "principal_minors", "poly.minors") else []
+    rest = [a[:, :, :1]] if "sol" in name else [2] if name.endswith(("minors", "power")) else []
+    rest = [a.swapaxes(1, 2)] if name == "matmul" else ["zero", 2] if name == "find_minor" else rest
+    if name in ("signature", "pfaffian"):
+        a = a[:, : min(rows, columns), : min(rows, columns)]
+        a = a + a.swapaxes(1, 2) * (1 if name == "signature" else -1)
     return partial(attrgetter(name)(be), a, *rest, modulus=modulus, threads=1)
 
 
 def main() -> None:
     resource.setrlimit(resource.RLIMIT_AS, (6 * 2**30,) * 2)
-    names = [*OPERATIONS, "minors", "principal_minors", "poly.det", "poly.rank", "poly.solve", "poly.adjugate"]
+    names = [*OPERATIONS, "minors", "poly.det", "poly.rank", "poly.solve", "poly.adjugate"]
     for name, modulus in itertools.product(sys.argv[1:] or names, [None, 32003, 60]):
         usual, line = USUAL | {"count": 8 if name.startswith("poly.") else 40}, []
         try:

@@ -25,7 +25,7 @@ def simulated() -> bool:
 
 def _cupy() -> Any:
     for module in "cupy", "numba_cuda":
-        if not find_spec(module):
+        if not (find_spec(module) or find_spec(f"{module}_mlir")):
             raise DeviceError(f"the GPU needs {module}, which is not installed; {_INSTALL}")
     import cupy
 

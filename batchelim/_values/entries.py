@@ -93,8 +93,6 @@ def exact_number(value: Any, name: str, index: Any, floats: Floats | None = None
         return numerator if denominator == 1 else Fraction(numerator, denominator)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return exact_number(value[()], name, index, floats)
-    if hasattr(value, "solvable"):
-        raise TypeError(f"{name} is a Solution; its values are in `.x`")
     raise TypeError(
         f"{place(name, index)} is {shown(value)}, a {type(value).__name__}; entries are integers or Fractions"
     )

@@ -19,6 +19,7 @@ from .devices import device_of, open_device
 from .entries import all_ints, all_whole, check_floats, check_mask, exact_objects
 from .foreign import is_polynomial_type, library_of, require_modulus, unwrapped
 from .resident import Resident, on_host
+from .results import Result
 from .sparse import Sparse, from_scipy
 from .stacks import Operand, Ragged, Stack, each_stack, stacked
 
@@ -117,6 +118,9 @@ def _convert(value: Any, name: str, modulus: Modulus, member_axes: int = 0) -> C
 
 def as_array(value: Any, name: str, modulus: Modulus, member_axes: int = 2) -> Any:
     """A `Checked` of any number of axes, or a list with one for each member if their shapes differ."""
+    if isinstance(value, Result):
+        part = "x" if hasattr(type(value), "x") else value._part_names()[0]
+        raise TypeError(f"{name} is a {type(value).__name__}, and no array; pass a part of it, such as `.{part}`")
     return _convert(value, name, modulus, member_axes)
 
 

@@ -71,4 +71,4 @@ def test_a_reduced_form_whose_entries_are_long_integers(bits):
     x = 2**bits + 1
     with thresholds.replaced(favoured=next(k for k in TABLE if k.name == "fractions"), scalar_work=0):
         found = be.nullspace([[[1, -x, 0], [0, 1, -x], [0, 0, 0]]] * 9)
-    assert [basis.tolist() for basis in found] == [ref.nullspace([[1, -x, 0], [0, 1, -x], [0, 0, 0]])] * 9
+    assert found.basis.tolist() == [ref.nullspace([[1, -x, 0], [0, 1, -x], [0, 0, 0]])] * 9

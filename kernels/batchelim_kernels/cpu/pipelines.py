@@ -13,6 +13,18 @@ import llvmlite.binding as llvm
 from numba.core.compiler import Compiler
 
 
+def _can_shorten() -> bool:
+    """Older releases of llvmlite have another pass manager, and put a function's attributes on its result."""
+    if llvm.llvm_version_info < (20,):
+        return False
+    module = llvm.parse_assembly("define i8 @f() { ret i8 0 }")
+    module.get_function("f").add_function_attribute("noinline")
+    return "noinline i8" not in str(module)
+
+
+_SHORTENS = _can_shorten()
+
+
 def _keep_for_linking(library: Any) -> None:
     shared = library._final_module.clone()
     for own, linked in zip(library._final_module.functions, shared.functions):
@@ -39,10 +51,11 @@ class HelperPipeline(Compiler):
     finish: Callable[[Any], None] = staticmethod(_keep_for_linking)
 
     def __init__(self, typingctx: Any, targetctx: Any, library: Any, *others: Any) -> None:
-        library = targetctx.codegen().create_library("batchelim")
-        library.enable_object_caching()
-        library._optimize_functions = lambda module: setattr(module, "data_layout", library.codegen._data_layout)
-        library._optimize_final_module = partial(self.finish, library)
+        if _SHORTENS:
+            library = targetctx.codegen().create_library("batchelim")
+            library.enable_object_caching()
+            library._optimize_functions = lambda module: setattr(module, "data_layout", library.codegen._data_layout)
+            library._optimize_final_module = partial(self.finish, library)
         super().__init__(typingctx, targetctx, library, *others)
 
 

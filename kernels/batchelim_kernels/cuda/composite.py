@@ -8,7 +8,7 @@ from ..howell import ported
 from ..tasks import DeviceArray
 from .arithmetic import WORD, multiply_add_modulo
 from .elementwise import item
-from .target import device, launchable
+from .target import cuda, device, launchable
 
 TEAM = 64
 u64 = np.uint64
@@ -45,7 +45,7 @@ def solve(
     facts: DeviceArray,
 ) -> None:
     """The member is the last axis of both workspaces, so that threads in step touch neighbouring words."""
-    k = item()
+    k = item(cuda.blockIdx.x, cuda.blockDim.x, cuda.threadIdx.x)
     if k < len(ab):
         system = ab[k]
         found = _solve(
@@ -56,14 +56,14 @@ def solve(
 
 @launchable("howell", "uint64[::1], int64[:, :, ::1], uint64[:, ::1], int64[:, ::1], uint64[:, :, ::1]", TEAM)
 def howell(ring: DeviceArray, a: DeviceArray, w: DeviceArray, rows: DeviceArray, out: DeviceArray) -> None:
-    k = item()
+    k = item(cuda.blockIdx.x, cuda.blockDim.x, cuda.threadIdx.x)
     if k < len(a):
         _howell((ring[0], ring[1], ring[2]), a[k], w[:, k], rows[:, k], out[k])
 
 
 @launchable("smith", "uint64[::1], uint64[:, ::1], int64, int64, int64, int64", TEAM)
 def smith(table: DeviceArray, w: DeviceArray, m: int, n: int, height: int, width: int) -> None:
-    k, ring = item(), (table[0], table[1], table[2])
+    k, ring = item(cuda.blockIdx.x, cuda.blockDim.x, cuda.threadIdx.x), (table[0], table[1], table[2])
     if k < w.shape[1]:
         for i in range(len(w)):
             w[i, k] = _admit(ring, np.int64(w[i, k]))

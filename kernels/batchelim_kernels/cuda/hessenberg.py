@@ -5,7 +5,7 @@ import numpy as np
 from ..tasks import DeviceArray
 from .arithmetic import MONTGOMERY, WORD, Operations
 from .elementwise import item
-from .target import launchable
+from .target import cuda, launchable
 
 TEAM = 64
 
@@ -18,7 +18,7 @@ def _kernel(arithmetic: Operations) -> None:
     @launchable(f"charpoly-{arithmetic.name}", signature, TEAM)
     def charpoly(rings: DeviceArray, entries: DeviceArray, count: int, work: DeviceArray, out: DeviceArray) -> None:
         """`work` has the matrix, then the polynomials of its leading blocks. The pair is its last axis."""
-        pair, n, at = item(), work.shape[1] - 1, 0
+        pair, n, at = item(cuda.blockIdx.x, cuda.blockDim.x, cuda.threadIdx.x), work.shape[1] - 1, 0
         if pair >= work.shape[2]:
             return
         while (at + 1) * count <= pair:

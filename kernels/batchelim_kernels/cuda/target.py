@@ -5,27 +5,36 @@ cast. Loops with a variable step are `while` loops, since `range` would divide i
 """
 
 from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from numba import config as numba_config
-from numba import cuda, from_dtype
 
 __all__ = ["KERNELS", "as_step", "config", "cuda", "device", "from_dtype", "launchable"]
 
+# numba-cuda's successor is taken only where it is alone, since it has no simulator and the tests cannot launch it.
+_SUCCEEDED = not (numba_config.ENABLE_CUDASIM or find_spec("numba_cuda")) and find_spec("numba_cuda_mlir")
+cuda: Any = import_module("numba_cuda_mlir.cuda" if _SUCCEEDED else "numba.cuda")
+from_dtype = import_module("numba_cuda_mlir.numba_cuda.np.numpy_support" if _SUCCEEDED else "numba").from_dtype
 config = getattr(cuda, "config", numba_config)
 # Every kernel by name, with the one signature and the largest block that it is launched with.
 KERNELS: dict[str, tuple[Any, str, int]] = {}
 
 
 def device(function: Callable[..., Any]) -> Any:
-    return cuda.jit(device=True)(function)
+    return function if numba_config.ENABLE_CUDASIM else cuda.jit(device=True)(function)
 
 
 @device
 def as_step(threads: Any) -> Any:
     """A block's side, which is a power of 2. Written as a shift, it lets the compiler count turns without dividing."""
     return np.int64(1) << np.int64(cuda.popc(np.uint32(threads - 1)))
+
+
+if numba_config.ENABLE_CUDASIM:  # it counts no turns, and Numba's own has no popc
+    as_step = np.int64
 
 
 def launchable(name: str, signature: str, threads: int) -> Callable[[Callable[..., Any]], Any]:
