@@ -50,7 +50,7 @@ def _checks(on_gpu: bool) -> Iterator[Check]:
         yield Check("maximal_minors", (count, 3, 6), 2, 2)
         for bits, modulus in (1, None), (9, 32003), (62, 2**61 - 1):  # too wide for registers
             yield Check("echelon", (count, 2, 140), bits, modulus, "bareiss" if bits == 1 else "auto")
-            yield Check("maximal_minors", (count, 2, 30), bits, modulus)
+            yield Check("maximal_minors", (count, 2, 36), bits, modulus)
     else:
         for n in 4, 15:
             yield Check("hermite_form", (4, n, n), 3)

@@ -18,9 +18,12 @@ Csr = Any  # SciPy has no types
 
 
 def csr(*arguments: Any, **keywords: Any) -> Csr:
+    """With ascending columns and no repeats, which not every release of SciPy sees to by itself."""
     from scipy.sparse import csr_array
 
-    return csr_array(*arguments, **keywords)
+    matrix = csr_array(*arguments, **keywords)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def require_dense_room(*shape: int) -> None:
@@ -64,7 +67,6 @@ def from_scipy(value: Any, name: str) -> Sparse | Array:
     )
     if large and fits:
         member = csr((values.astype(np.int64), listed.coords), value.shape)
-        member.sum_duplicates()
         member.eliminate_zeros()
         return Sparse([member])
     require_dense_room(*value.shape)

@@ -11,6 +11,10 @@ import batchelim_ref as ref
 from batchelim._cli.bench.peers import flint_matrices
 from batchelim._engine.table import TABLE
 from batchelim._numbers import thresholds
+from batchelim._numbers.rings import INTEGERS
+from batchelim._operations.sparse.peeling import Peeled
+from batchelim._runtime.run import Run
+from batchelim._values.options import Options
 from bench import sparse as known
 
 
@@ -58,9 +62,8 @@ def test_mostly_zeros_lists_and_stacks():
 
 def test_fill_past_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(os, "sysconf", lambda name: 2**13)
-    a = sparse.random_array(
-        (60_000, 60_000), density=1e-4, rng=0, data_sampler=lambda size: np.ones(size, int), dtype=int
-    )
+    places = np.random.default_rng(0).integers(0, 60_000, (2, 360_000))
+    a = sparse.coo_array((np.ones(360_000, int), places), (60_000, 60_000))
     with pytest.raises(be.TooLargeError, match=r"fill|core"):
         be.rank(a, modulus=32003)
 
@@ -72,3 +75,13 @@ def test_a_reduced_form_whose_entries_are_long_integers(bits):
     with thresholds.replaced(favoured=next(k for k in TABLE if k.name == "fractions"), scalar_work=0):
         found = be.nullspace([[[1, -x, 0], [0, 1, -x], [0, 0, 0]]] * 9)
     assert found.basis.tolist() == [ref.nullspace([[1, -x, 0], [0, 1, -x], [0, 0, 0]])] * 9
+
+
+def test_columns_in_any_order():
+    a = known.torus(10).tocsr()[:200] + sparse.eye_array(200, dtype=int, format="csr")
+    shuffled = a[:, np.random.default_rng(0).permutation(200)]
+    assert not shuffled.has_sorted_indices
+    run = Run(Options(), INTEGERS, 1, 2**28, True, [], {})
+    peeled, expected = Peeled(shuffled, INTEGERS, run), flint_matrices(shuffled.toarray()[None])[0].det()
+    assert abs(be.det(peeled.core.toarray())) == abs(expected) > 0
+    assert be.det(shuffled) == expected

@@ -33,7 +33,7 @@ def densely(job: Callable[..., Job], run: Run, *stacks: Array) -> Sequence[Array
 
 def _primes(a: Csr) -> tuple[int, ...]:
     """Enough for Hadamard's bound."""
-    squares = csr((a.data.astype(float) ** 2, a.indices, a.indptr), a.shape)
+    squares = csr((a.data.astype(float) ** 2, a.indices.copy(), a.indptr.copy()), a.shape)
     bits = min(np.log2(np.maximum(1, squares.sum(axis=axis))).sum() for axis in (0, 1)) / 2
     return primes_for(bounds.rounded_up(bits), bounds.montgomery_limit())
 

@@ -20,6 +20,7 @@ class Peeled:
 
     def __init__(self, a: Csr, ring: Ring, run: Run, unknowns: int | None = None, ordered: bool = False) -> None:
         """Pivots come from the first `unknowns` columns. If `ordered`, they are pivots of the reduced form."""
+        a = a.sorted_indices() if not a.has_sorted_indices else a  # the kernel searches rows by halving
         (m, width), limits, kernels = a.shape, cutoffs(), cpu.sparse
         # Pivots of 1 and -1 are units modulo anything.
         self._modulus = modulus = ring.characteristic if ring.characteristic <= INT64_MAX else 0
