@@ -47,7 +47,7 @@ TABLE: tuple[Kernel, ...] = (
     *map(others.PrincipalTree, (SMALL, WIDE, WORD, EXTENSION)),
     products.ObjectProduct(OBJECTS),
     *map(products.LaneProduct, (EXACT, SMALL, WIDE, PIECES, WORD, BYTES, SHORTS, EXTENSION)),
-    products.RowProduct(SMALL),
+    *map(products.RowProduct, (EXACT, SMALL)),
     *map(products.BlasProduct, (EXACT, SMALL, WORD)),
     gcd_steps.Euclid(CHECKED),
     gcd_steps.Howell(OBJECTS),

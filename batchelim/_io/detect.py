@@ -2,12 +2,12 @@
 
 import re
 
-from .brackets import CALL, PREAMBLE
-from .compact import GRAPH6_HEADER, SIGNS, SPARSE6, graph6_parts
-from .latex import BEGIN
-from .sized import BANNER
+from .formats.brackets import CALL, PREAMBLE
+from .formats.compact import GRAPH6_HEADER, SIGNS, SPARSE6, graph6_parts
+from .formats.latex import BEGIN
+from .formats.sized import BANNER
+from .formats.tables import uncommented
 from .source import Source
-from .tables import uncommented
 
 _DECLARED = re.compile(r"""["']?# format: (text|csv|csv-stack|4ti2)\b(?!-)""")
 _BRACKET = re.compile(

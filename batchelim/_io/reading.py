@@ -14,10 +14,10 @@ from .._values.entries import all_ints
 from .._values.options import checked
 from .._values.sparse import csr
 from .._values.stacks import Stack
-from . import binary, brackets, compact, sized, tables
-from .binary import open_zarr
 from .detect import detect, shows_polynomials
-from .latex import read_latex
+from .formats import binary, brackets, compact, sized, tables
+from .formats.binary import open_zarr
+from .formats.latex import read_latex
 from .limits import Limits
 from .source import Batch, Settings, Source, opened
 

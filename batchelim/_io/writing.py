@@ -18,8 +18,8 @@ from .._values.inputs import as_numbers, as_stack
 from .._values.resident import on_host
 from .._values.stacks import Stack, stacks_of
 from .atomic import output
+from .formats.workbooks import write_workbook
 from .texts import TEXTS, declaration
-from .workbooks import write_workbook
 
 FORMATS = ("npy", "npz", "xlsx", *TEXTS)
 _SUFFIXES = {"mat": "4ti2", "g6": "graph6", "m": "mathematica", "gp": "pari", "py": "python", "ndjson": "jsonl"}

@@ -6,7 +6,6 @@ import operator
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -154,15 +153,20 @@ def balanced_digits(values: Array, bits: int, count: int) -> Array:
     return digits - half
 
 
-def _cancelled(denominator: int, numerators: list[int]) -> list[int]:
-    """The denominator, and then the numerators."""
-    sign, (make, divide, gcd) = -1 if denominator < 0 else 1, longs_for(denominator.bit_length())
+def _cancelled(rows: Array, denominators: Array) -> tuple[Array, Array]:
+    """Of Python ints. GMP takes over where they are long."""
+    make, divide, gcd = longs_for(largest(denominators).bit_length())
     if make is int:
-        common = sign * math.gcd(denominator, *numerators) or 1
-        return [denominator, *numerators] if common == 1 else [x // common for x in (denominator, *numerators)]
-    values = [make(x) for x in (denominator, *numerators)]
-    common = sign * abs(reduce(gcd, values))
-    return [int(divide(x, common)) for x in values]
+        common = np.array([math.gcd(d, *row) or 1 for d, row in zip(denominators.tolist(), rows.tolist())], object)
+        np.floor_divide(rows, common[:, None], out=rows, where=(common != 1)[:, None])
+        np.negative(rows, out=rows, where=(denominators < 0)[:, None])
+        return rows, abs(denominators) // common
+    table = np.column_stack([denominators, rows])
+    for row in table:
+        values = list(map(make, row))
+        shared = abs(reduce(gcd, values)) * (-1 if row[0] < 0 else 1) or 1
+        row[:] = [int(divide(x, make(shared))) for x in values]
+    return table[:, 1:], table[:, 0]
 
 
 def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) -> tuple[Array, Array]:
@@ -187,9 +191,8 @@ def lowest_terms(numerators: Array, denominators: Array, compiled: bool = True) 
             words, bottoms = (x.astype(y.dtype, copy=False) for x, y in zip((words, bottoms), parts))
             words[slow], bottoms[slow] = parts
             return words.reshape(shape), bottoms
-    values = chain.from_iterable(map(_cancelled, denominators.tolist(), rows.tolist()))
-    table = np.fromiter(values, object, rows.size + len(rows)).reshape(len(rows), rows.shape[1] + 1)
-    return narrowed(table[:, 1:]).reshape(shape), narrowed(table[:, 0])
+    rows, denominators = _cancelled(rows.astype(object, copy=False), denominators.astype(object, copy=False))
+    return narrowed(rows).reshape(shape), narrowed(denominators)
 
 
 def in_lowest_terms(numerators: list[int], denominators: list[int]) -> list[Fraction]:

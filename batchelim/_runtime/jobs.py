@@ -218,32 +218,32 @@ def estimates(job: Job, run: Run, start: int, stop: int) -> Iterator[Estimate]:
         yield from job.estimates(run, *chunks)
 
 
+def _compute(job: Job, run: Run, collector: Collector, start: int, stop: int) -> None:
+    """It is no closure, since one that calls itself would keep the result alive until Python collects garbage."""
+    try:
+        for members, chunks in _alike(job, run, start, stop):
+            places = slice(start, stop) if isinstance(members, slice) else start + members
+            collector.put(places, job.compute(run, *chunks))
+        return
+    except MemoryError as error:
+        if not job.device:
+            raise
+        if stop - start == 1:
+            rows, columns = job.shape
+            raise MemoryError(f"one {rows} x {columns} matrix does not fit the GPU's free memory") from error
+    open_device(job.device).release()
+    _compute(job, run, collector, start, (start + stop) // 2)
+    _compute(job, run, collector, (start + stop) // 2, stop)
+
+
 def execute(job: Job, run: Run, plan: Schedule, progress: Progress) -> Sequence[Array]:
     """The parts of the result, each with the members along one first axis."""
     count, share = job.operands[0].count, run.shared_by(max(1, plan.workers))
     collector = Collector(count, run.options.dtype is None)
     job.prepare(run)
 
-    def compute(start: int, stop: int) -> None:
-        try:
-            for members, chunks in _alike(job, run, start, stop):
-                collector.put(
-                    slice(start, stop) if isinstance(members, slice) else start + members, job.compute(share, *chunks)
-                )
-            return
-        except MemoryError as error:
-            if not job.device:
-                raise
-            if stop - start == 1:
-                raise MemoryError(
-                    f"one {job.shape[0]} x {job.shape[1]} matrix does not fit the GPU's free memory"
-                ) from error
-        open_device(job.device).release()
-        compute(start, (start + stop) // 2)
-        compute((start + stop) // 2, stop)
-
     def work(start: int) -> None:
-        compute(start, stop := min(start + plan.chunk, count))
+        _compute(job, share, collector, start, stop := min(start + plan.chunk, count))
         progress.advance(stop - start)
 
     with accounted(run):

@@ -7,10 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from .._io.labels import are_names
+from .._io.formats.labels import are_names
+from .._io.formats.tables import cells_of, uncommented
 from .._io.numerals import looks_numeric, parse_number
 from .._io.source import Settings, Source, opened
-from .._io.tables import cells_of, uncommented
 from .._numbers.errors import shown, whole_number
 from ._network import Activity, Network, checked_activity
 

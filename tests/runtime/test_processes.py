@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_info
 import batchelim as be
 import batchelim_kernels
 from batchelim_kernels import dichotomy_steps
+from batchelim_kernels.garbage import resting_collector
 
 STACK = np.random.default_rng(0).integers(-100, 101, (20_000, 8, 8))
 
@@ -117,3 +119,12 @@ def test_no_writable_cache(tmp_path, installed):
     blocked.touch()  # a file in the folder's place stops even the superuser
     for _ in range(2):
         assert python(PROBE, **installed, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "4 0"
+
+
+def test_a_result_is_freed_without_the_collector():
+    with resting_collector():
+        for function in be.det, be.adjugate, be.maximal_minors:
+            result = function(STACK, threads=1)
+            owner = weakref.ref(result if result.base is None else result.base)
+            del result
+            assert owner() is None

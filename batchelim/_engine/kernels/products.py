@@ -79,7 +79,7 @@ class _Product(ImageKernel):
         return primes * (
             each * self._idle(route)
             + route.size.total * 1e-11
-            + (primes > 1) * task.rows * task.extra * (5 + primes) * 5e-10
+            + bool(route.limit) * task.rows * task.extra * (5 + primes) * 5e-10
         )
 
     _entry_seconds = 7e-10
@@ -132,9 +132,11 @@ class RowProduct(_Product):
         return (task.extra + -task.extra % 8) / task.extra * (task.rows + -task.rows % 4) / task.rows * (1 + spills)
 
     def _images(self, route: Route, a: Array, b: Array, run: Run) -> Array:
-        parts = []
-        for one in (route._replace(moduli=(p,)) for p in route.moduli):
-            parts.append(cpu.products.multiply_along_rows(tables(one), as_words(a, one)[0], as_words(b, one)[0]))
+        a, b = as_words(a, route), as_words(b, route)
+        routes = [route._replace(moduli=(p,)) for p in route.moduli] or [route]
+        parts = [
+            cpu.products.multiply_along_rows(tables(x), a[k % len(a)], b[k % len(b)]) for k, x in enumerate(routes)
+        ]
         return parts[0][None] if len(parts) == 1 else np.array(parts)
 
 

@@ -97,7 +97,7 @@ def _store_pair(field: Value, work: Array, at: int, first: Value, second: Value)
 
 
 def multiply_along_rows(moduli: Moduli, a: Array, b: Array) -> Array:
-    """(members, m, k) from (members or 1, m, n) and (members or 1, n, k), modulo one prime."""
+    """(members, m, k) from (members or 1, m, n) and (members or 1, n, k), exactly or modulo one prime."""
     shape, n = (max(len(a), len(b)), a.shape[1], b.shape[2]), a.shape[2]
     work = aligned_zeros((n + shape[1] + 3) * (shape[2] + 2 * LANES) + (shape[1] + 3) * n + LANES, np.float64)
     out = np.empty(math.prod(shape) + LANES, np.int64)

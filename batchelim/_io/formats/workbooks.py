@@ -10,11 +10,11 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import require_extra, shown
+from ..._numbers.errors import require_extra, shown
+from ..numerals import looks_numeric, number_text, plain_signs
+from ..source import Source
 from .labels import Row, is_data
-from .numerals import looks_numeric, number_text, plain_signs
 from .sheets import Sheet
-from .source import Source
 from .tables import parts_are_members
 
 CREATOR = "batchelim"  # all numbers in such a workbook are entries

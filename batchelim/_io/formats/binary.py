@@ -12,14 +12,14 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import require_extra, shown
-from .._numbers.floats import Floats, exact_floats
-from .._numbers.integers import as_integers
-from .._values.entries import all_whole, check_floats
-from .containers import damage, spooled
-from .limits import FormatError
+from ..._numbers.errors import require_extra, shown
+from ..._numbers.floats import Floats, exact_floats
+from ..._numbers.integers import as_integers
+from ..._values.entries import all_whole, check_floats
+from ..containers import damage, spooled
+from ..limits import FormatError
+from ..source import Batch, Source, batched, joined
 from .sized import placed
-from .source import Batch, Source, batched, joined
 from .workbooks import workbook_matrices
 
 _BATCH_BYTES = 2**22

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from .._numbers.errors import shown
+from ..._numbers.errors import shown
+from ..source import Batch, Source, batched
 from .labels import Row
 from .sheets import Sheet
-from .source import Batch, Source, batched
 
 BEGIN = re.compile(r"\\begin\{([pbBvV]?(?:small)?matrix\*?|array|tabular)\}(?:\[\w\])?")
 _BEFORE = re.compile(

@@ -16,13 +16,13 @@ import numpy as np
 from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import shown
-from .._numbers.integers import largest, multiply, narrowed
-from .._numbers.thresholds import cutoffs
-from .._values.entries import all_ints
-from .._values.sparse import csr
-from .numerals import looks_numeric, parse_integer
-from .source import Batch, Source, batched, joined, matrix_of
+from ..._numbers.errors import shown
+from ..._numbers.integers import largest, multiply, narrowed
+from ..._numbers.thresholds import cutoffs
+from ..._values.entries import all_ints
+from ..._values.sparse import csr
+from ..numerals import looks_numeric, parse_integer
+from ..source import Batch, Source, batched, joined, matrix_of
 from .tables import uncommented
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket", re.IGNORECASE)

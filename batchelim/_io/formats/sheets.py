@@ -8,11 +8,11 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import shown
-from .._values.foreign import is_polynomial
+from ..._numbers.errors import shown
+from ..._values.foreign import is_polynomial
+from ..numerals import looks_numeric
+from ..source import Source, matrix_of
 from .labels import HEADER, INDEX, Row, doubts, has_index, headings
-from .numerals import looks_numeric
-from .source import Source, matrix_of
 
 _TOTAL = re.compile(r"(?i)(grand |sub|row |col(umn)? )?(totals?|sums?):?|summe|gesamt|all|overall|\u03a3")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import shown
+from ..._numbers.errors import shown
+from ..source import Batch, Source, batched
 from .sized import placed
-from .source import Batch, Source, batched
 from .tables import uncommented
 
 SIGNS = re.compile(r"[-+0 \t]*")

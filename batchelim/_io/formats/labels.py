@@ -9,8 +9,8 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .numerals import looks_numeric, number_text
-from .source import Source
+from ..numerals import looks_numeric, number_text
+from ..source import Source
 
 HEADER = "give header=True or False (--header, --no-header)"
 INDEX = "give index=True or False (--index, --no-index)"

@@ -17,8 +17,8 @@ import numpy as np
 
 from batchelim_kernels.tasks import Array
 
-from .._numbers.errors import shown
-from .source import Batch, Source, batched, matrix_of
+from ..._numbers.errors import shown
+from ..source import Batch, Source, batched, matrix_of
 
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
 # What may stand before a matrix without changing it.

@@ -10,11 +10,11 @@ import numpy as np
 from batchelim_kernels import cpu
 from batchelim_kernels.tasks import Array
 
-from .containers import HEAD
+from ..containers import HEAD
+from ..numerals import looks_numeric
+from ..source import Batch, Source, batched
 from .labels import Row, is_data
-from .numerals import looks_numeric
 from .sheets import Sheet
-from .source import Batch, Source, batched
 
 _COMMENT = re.compile(
     r"""^\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|```|sep=.$|\d+\u00d7\d+ \w*Matrix.*:$).*|\s(#\s|%\s|//).*"""
