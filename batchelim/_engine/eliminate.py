@@ -27,7 +27,7 @@ from .table import request_for
 def _guess(task: Task, a: Array, b: Array) -> Size:
     if isinstance(a, Resident) or isinstance(b, Resident):
         return UNKNOWN
-    sample = a[:SAMPLE, : cutoffs().python_entries // max(1, task.columns) + 1]
+    sample = a[:SAMPLE, : cutoffs().sample_entries // max(1, task.columns) + 1]
     entry = 2 ** max(largest(a[:SAMPLE] if a.dtype == object else sample), largest(b[:SAMPLE])).bit_length() - 1
     bits = bounds.uniform_bits(entry, task.rows, task.width, task.steps + 1)
     return Size(

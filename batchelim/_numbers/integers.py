@@ -61,7 +61,7 @@ def as_integers(values: Array) -> Array:
 def largest(values: Array) -> int:
     if values.size == 0:
         return 0
-    if values.dtype == np.int64 and helped(values.size):
+    if values.dtype == np.int64 and helped(values.size // 16):  # NumPy is that much faster on words than on objects
         return cpu.integers.norms.largest(values)
     return max(-int(values.min()), int(values.max()))
 

@@ -25,7 +25,8 @@ class Thresholds:
     # Calls on words with fewer than this are one chunk on the calling thread, and their plan is remembered.
     light_work: int = 2**20
     # Fewer Python objects than this are checked without compiled help.
-    python_entries: int = 4096
+    python_entries: int = 256
+    sample_entries: int = 4096  # of a member, from which the planner guesses the size of all
     # The closed formula has 1,078 terms at this size, and doubles with each further row.
     formula_steps: int = 8
     # Beyond this length of entries, subquadratic products beat the formula's pieces, and GMP beats Python.
