@@ -32,9 +32,14 @@ for name, figures in json.loads(Path(sys.argv[1]).read_text())["workloads"].item
     if size in map(str, SIZES) and not name.startswith("cost/"):
         rows[family][int(size)] = ratio, peer
     else:
-        print(f"| `{name}` | {f'{ratio:.3g}' if ratio else ''} | {peer} |")
+        seconds = figures["seconds"]
+        print(
+            f"| `{name}` | {ratio:,.{2 - (ratio > 1) - (ratio > 10)}f} {peer} |"
+            if ratio
+            else f"| `{name}` | {seconds:.2f} s |"
+        )
 for family, points in rows.items():
-    cells = [f"{points[n][0]:.3g}" if n in points else "" for n in SIZES]
+    cells = [f"{points[n][0]:.{2 - (points[n][0] > 1) - (points[n][0] > 10)}f}" if n in points else "" for n in SIZES]
     print(f"| `{family}` |", " | ".join(cells), f"| {', '.join(sorted({peer for _, peer in points.values()}))} |")
 
 figure = Figure(figsize=(10, 4), layout="constrained")
