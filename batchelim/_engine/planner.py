@@ -23,12 +23,15 @@ def _handicap(route: Route, limits: Thresholds) -> tuple[bool, bool, bool, bool,
     )
 
 
+def offers(request: Request) -> list[Route]:
+    kernels = (x for x in request.table if request.task.form in x.forms and x.on_gpu == request.on_gpu)
+    return [route for kernel in kernels if (route := kernel.route(request))]
+
+
 @lru_cache(maxsize=1024)
 def _cheapest(request: Request, limits: Thresholds) -> Route:
     form, moduli = request.task.form, request.moduli
-    kernels = (kernel for kernel in request.table if form in kernel.forms and kernel.on_gpu == request.on_gpu)
-    routes = [route for kernel in kernels if (route := kernel.route(request))]
-    if routes:
+    if routes := offers(request):
         return min(routes, key=partial(_handicap, limits=limits))
     if not request.on_gpu:
         raise OverflowError(f"minors of {request.size.bits:.0f} bits are too long for primes; pass method='bareiss'")

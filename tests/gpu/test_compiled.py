@@ -157,3 +157,10 @@ def test_products_and_searches():
     for modulus in 5, be.GF(2**8, 0x11B):
         found, expected = (vars(be.find_minor(abs(a) % 5, "zero", modulus=modulus, device=x)) for x in ("cuda", "cpu"))
         assert all(np.array_equal(found[name], expected[name]) for name in expected)
+
+
+def test_minors_over_a_field_that_are_too_many_for_registers():
+    field, a = be.GF(2**8, 0x11B), np.random.default_rng(0).integers(0, 256, (2, 4, 9), np.uint8)
+    assert np.array_equal(be.minors(a, 4, modulus=field, device="cuda"), be.minors(a, 4, modulus=field))
+    found, expected = (be.find_minor(a, "zero", 4, modulus=field, device=device) for device in ("cuda", "cpu"))
+    assert np.array_equal(found.columns, expected.columns)

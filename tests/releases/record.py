@@ -103,6 +103,8 @@ def results():
         be.pesp.Timetable("optimal", {"a": 0}, 1, 1),
         *(kind("why") for kind in (be.FormatError, be.DeviceError, be.TooLargeError)),
         [be.det, be.minors, be.smith_form, be.explain, be.subset_at, be.read, be.write, be.poly.det],
+        be.find_minor(stack, "zero"),
+        be.inv([[2, 3], [1, 2]], modulus=be.GF(2**8, 0x11B)),
     ]
 
 

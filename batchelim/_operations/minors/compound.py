@@ -54,8 +54,15 @@ def of_subsets(a: Array, rows: Array, columns: Array, run: Run) -> Array:
     return np.concatenate(parts, axis=1)
 
 
+def _shape(rows: Choice, columns: Choice) -> maximal.Shape:
+    """Of the members whose maximal minors are wanted, which have the side with more subsets for their columns."""
+    long = rows if rows.total > columns.total else columns
+    return maximal.Shape(long.order, len(long.required) + len(long.free), len(long.required))
+
+
 def _shares_work(rows: Choice, columns: Choice, run: Run) -> bool:
-    return max(rows.total, columns.total) > 1 and not run.tiny and run.options.method in (Method.AUTO, Method.MODULAR)
+    plain = run.tiny or run.options.method not in (Method.AUTO, Method.MODULAR)
+    return max(rows.total, columns.total) > 1 and not plain and maximal.expands(_shape(rows, columns), run)
 
 
 def _all_pairs(rows: Choice, columns: Choice) -> tuple[Array, Array]:
@@ -136,7 +143,7 @@ class MinorsJob(Job):
         if not _shares_work(self.rows, self.columns, run) or not len(a) or self._few(a, run):
             yield self._one_by_one(len(a), run, memory)
             return
-        shape = maximal.Shape(self.k, len(long.required) + len(long.free), len(long.required))
+        shape = _shape(self.rows, self.columns)
         task, terms = maximal.choose_reduction(shape)
         kernel = "expansion" if task is None else "schur-expansion" if task.extra else "kernel-expansion"
         for group, route in maximal.routes(shape, a if long is self.columns else a.swapaxes(1, 2), run):

@@ -18,7 +18,7 @@ from ..._engine.groups import Group, by_size, no_columns
 from ..._engine.kernel import UNKNOWN, Route, terms
 from ..._engine.kernels.expansions import Expansion, expansion_terms
 from ..._engine.kernels.images import as_words
-from ..._engine.planner import choose
+from ..._engine.planner import choose, offers
 from ..._engine.table import request_for
 from ..._numbers import crt
 from ..._numbers.integers import EVERY, Members, unsigned
@@ -48,6 +48,15 @@ def choose_reduction(shape: Shape) -> tuple[Task | None, int]:
     if not g and k < 20 and expansion_terms(k, n) < through_kernel:
         return None, expansion_terms(k, n)
     return dual, through_kernel
+
+
+def expands(shape: Shape, run: Run) -> bool:
+    """Whether the device has a kernel for it. Over an extension field, a GPU has one only for small shapes."""
+    if not (run.options.on_gpu and run.ring.extension):
+        return True
+    (k, n, g), task = shape, choose_reduction(shape)[0]
+    last = Task(MINORS, n - k if task and task.form == REDUCED else k - g, n - g)
+    return bool(offers(request_for(last, 1, run.ring.moduli, run)))
 
 
 def routes(shape: Shape, a: Array, run: Run) -> Iterator[tuple[Group, Route]]:
