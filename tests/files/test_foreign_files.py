@@ -99,6 +99,7 @@ def test_a_layout_is_treated_alike_at_any_size(n):
     [
         ("2021,2022,2023\n5,6,9\n7,1,8\n", "column names"),
         ("town,2021,2022\nAix,5,6\nBern,7,1\n", "column names"),
+        (",0,1\n7,3,0\n1,5,9\n", "column names"),
         ("k,a,b\n1,5,6\n2,7,1\n", "row numbers"),
         ("a,b,c\n1,5,3\n4,2,9\n5,7,12\n", "sum of the others"),
         ("110\n101\n111\n", "rows of bits"),
@@ -116,6 +117,7 @@ def test_a_doubt_is_named(text, doubt):
         ("$2,$3\n4,5\n", r"'\$2'"),
         ("1-t,3\n4,5\n", "'1-t'"),
         ("=A1,3\n4,5\n", "'=A1'"),
+        ("a,b,c\n,0,1\n7,3,0\n1,5,9\n", "line 2, column 1: the cell is empty"),
         ("a,b,Total\n7,2,9\n4,5,9\n", "totals"),
         ("[1 2; 3 4]'", "'"),
         ("[[1, 2], [3, 4]] * 2", r"\*"),

@@ -82,12 +82,20 @@ def _is_heading(row: Row, below: list[Row], source: Source) -> bool:
     if rest == firsts and len(rest) > 1:
         return True
     if not corner:
-        return len(set(firsts)) == len(firsts) and (counts_up(rest) or are_years(rest) or are_names(firsts))
-    if not (are_years(rest) or (counts_up(rest) and len(below) == len(rest) > 2)):
+        if len(set(firsts)) < len(firsts) or not (counts_up(rest) or are_years(rest) or are_names(firsts)):
+            return False
+        if counts_up(firsts) or are_names(firsts):  # or else the corner may be an entry that is missing
+            return True
+    elif not (are_years(rest) or (counts_up(rest) and len(below) == len(rest) > 2)):
         return False
     source.line = row.line
     source.doubt("this row of numbers was taken for column names", HEADER)
     return True
+
+
+def _lacks_an_entry(row: Row, above: Row) -> bool:
+    """Numbers below a name for each column are no second header."""
+    return len(above.cells) == len(row.cells) > 1 and are_names(above.cells) and all(map(looks_numeric, row.cells[1:]))
 
 
 def headings(block: list[Row], source: Source) -> int:
@@ -100,6 +108,7 @@ def headings(block: list[Row], source: Source) -> int:
     while (
         start < len(block)
         and not source.settings.entry
+        and not (start and _lacks_an_entry(block[start], block[start - 1]))
         and _is_heading(block[start], block[start + 1 :][:20_000], source)
     ):
         start += 1
