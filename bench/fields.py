@@ -11,6 +11,7 @@ import numpy as np
 import batchelim as be
 from batchelim._cli.bench.peers import pari, peers_for
 from batchelim._cli.bench.timing import Peer
+from batchelim._numbers.fields import ring_of
 from batchelim._values.polynomials import objects
 from batchelim_kernels.tasks import Array
 
@@ -71,22 +72,32 @@ def binary(operation: str, n: int) -> Case:
     )
 
 
-def aes(operation: str, n: int) -> Case:
-    a = _stack(256, 2**20 // n**2, n, n)
-    sample, generator = a[: 2**13 // n**2], pari().ffgen(pari().Pol(pari().binary(0x11B)) * pari().Mod(1, 2))
-    elements = [pari().subst(pari().Pol(pari().binary(x)), "x", generator) + 0 * generator for x in range(256)]
-    sample = sample[be.det(sample, modulus=AES) != 0] if operation == "inv" else sample
+def extension(field: be.GF, operation: str, n: int) -> Case:
+    p, _, polynomial = ring_of(field).extension
+    a = _stack(field.order, 2**20 // n**2, n, n, np.uint8 if field.order <= 256 else np.int64)
+    sample, generator = (
+        a[: max(1, 2**13 // n**2)],
+        pari().ffgen(pari().Pol(pari().digits(polynomial, p)) * pari().Mod(1, p)),
+    )
+    elements = [
+        pari().subst(pari().Pol(pari().digits(x, p)), "x", generator) + 0 * generator for x in range(field.order)
+    ]
+    sample = sample[be.det(sample, modulus=field) != 0] if operation == "inv" else sample
+
+    def ours(stack: Array) -> Any:
+        return getattr(be, operation)(*[stack] * (1 + (operation == "matmul")), modulus=field, threads=1)
 
     def in_pari(stack: Array) -> list[Any]:
         return [pari().matrix(n, n, [elements[x] for x in member.ravel()]) for member in stack]
 
     def agrees(_: Any, theirs: list[Any]) -> bool:
-        ours = getattr(be, operation)(sample, modulus=AES)
-        return theirs == ([elements[x] for x in ours] if operation == "det" else in_pari(ours.x))
+        found = ours(sample).x if operation == "inv" else ours(sample)
+        return theirs == ([elements[x] for x in found] if operation == "det" else in_pari(found))
 
-    built, work = in_pari(sample), (lambda x: x.matdet()) if operation == "det" else (lambda x: x**-1)
-    peers = [Peer("pari", len(built), lambda: list(map(work, built)), agrees), *_m4ri(sample, AES, operation == "inv")]
-    return Case(partial(getattr(be, operation), a, modulus=AES, threads=1), len(a), peers)
+    built, work = in_pari(sample), {"det": lambda x: x.matdet(), "inv": lambda x: x**-1, "matmul": lambda x: x * x}
+    peers = [Peer("pari", len(built), lambda: list(map(work[operation], built)), agrees)]
+    peers += _m4ri(sample, AES, operation == "inv") if field == AES else []
+    return Case(partial(ours, a), len(a), peers)
 
 
 def full_size(operation: str, prime: int, n: int) -> Case:
@@ -107,7 +118,9 @@ for operation in "rank", "nullspace", "solve", "inv":
 for operation in "rank", "rref":
     add(f"{operation}/mod2", (1024, 4096), binary, operation)
 for operation in "det", "inv":
-    add(f"{operation}/gf256", SIZES, aes, operation)
+    add(f"{operation}/gf256", (*SIZES, 256), extension, AES, operation)
+for operation in "det", "matmul":
+    add(f"{operation}/gf257^2", (4, 16, 256), extension, be.GF(257**2, 257**2 + 251 * 257 + 3), operation)
 for operation in "det", "solve":
     for name, prime in ("2^48-59", 2**48 - 59), ("2^61-1", 2**61 - 1), ("2^64-2^32+1", 2**64 - 2**32 + 1):
         add(f"{operation}/mod{name}", SIZES, full_size, operation, prime)

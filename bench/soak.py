@@ -16,7 +16,7 @@ import numpy as np
 
 import batchelim as be
 from batchelim._cli.bench.peers import flint_matrices
-from batchelim._engine.kernel import Kernel, Route
+from batchelim._engine.kernel import ELIMINATIONS, Kernel, Route
 from batchelim._engine.table import TABLE
 from batchelim._numbers import thresholds
 from batchelim._values.options import Method
@@ -105,6 +105,7 @@ def trial(kernel: Kernel, seed: int, sizes: Sequence[int] = (1, 2, 3, 4, 4, 5, 6
     if kernel.takes_field(Extension(2, 2, 7)) and (not kernel.takes_field(None) or seed % 4 == 0):
         field = draw_field(chance, kernel.moduli(task), not kernel.takes_field(Extension(3, 2, 10)))
         side = 9 if field.order < 2**20 else 4  # the reference is slow
+        side = n + 3 if field.order <= 256 and form in ELIMINATIONS and seed % 3 == 0 else side
         a = draw_stack(
             chance, chance.choice([1, 3, 35 if side * n < 40 else 2]), min(m, side), min(task.columns, side), 64, None
         )

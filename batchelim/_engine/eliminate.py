@@ -7,7 +7,7 @@ import numpy as np
 
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import INT64_MAX
-from batchelim_kernels.tasks import DET, PFAFFIAN, SOLVED, Array, Eliminated, Task
+from batchelim_kernels.tasks import DET, RANK, SOLVED, Array, Eliminated, Task
 
 from .._numbers.integers import EVERY, Members, as_integers, largest, pick
 from .._numbers.rings import INTEGERS, Ring
@@ -18,7 +18,7 @@ from .._runtime.run import Run
 from .._runtime.stopwatch import STOPWATCH
 from .._values.resident import Resident
 from .._values.stacks import Stack
-from .groups import Group, by_size, no_columns
+from .groups import Group, as_one, by_size, no_columns
 from .kernel import SAMPLE, UNKNOWN, Request, Route, Size, terms
 from .planner import choose
 from .table import request_for
@@ -42,7 +42,7 @@ def _guess(task: Task, a: Array, b: Array) -> Size:
 def _ring_for(task: Task, a: Array, run: Run) -> Ring:
     """A long prime's own arithmetic pays for a determinant only if that would be much longer over Z."""
     ring = run.ring
-    if DET < task.form != PFAFFIAN or ring.cover is ring:
+    if not task.traits.polynomial or ring.cover is ring:
         return ring
     length = task.steps * largest(a[:SAMPLE]).bit_length() if task.form == DET and not run.options.on_gpu else 0
     return ring if length > cutoffs().cover_lengths * ring.characteristic.bit_length() and ring.divides else ring.cover
@@ -55,16 +55,21 @@ def _needs_no_bound(route: Route) -> bool:
     return bool(request.moduli) or unbounded
 
 
+def _bounds_later(route: Route, a: Array) -> bool:
+    """A rank beyond Bareiss's reach starts with one prime, and only members that this leaves in doubt are measured."""
+    large = route.task.form == RANK and route.task.steps > cutoffs().bareiss_steps[0] and route.limit > 0
+    return large and route.size.largest is not None and not route.kernel.on_gpu and isinstance(a, np.ndarray)
+
+
 def _routes(task: Task, a: Array, b: Array, run: Run, guess: Request) -> Iterator[tuple[Group, Route]]:
     """A kernel that needs no bound takes the whole chunk. For the others it is measured, and sorted by size."""
     route = choose(guess)
     if _needs_no_bound(route):
         yield Group(EVERY, a, b, guess.size), route
         return
-    for group in by_size(task, a, b):
-        if task.form == PFAFFIAN:  # its square is the determinant
-            group = group._replace(size=group.size._replace(bits=group.size.bits / 2))
-        yield group, choose(guess._replace(members=len(group.a), size=group.size._replace(sparse=guess.size.sparse)))
+    for group in as_one(task, a, b) if _bounds_later(route, a) else by_size(task, a, b):
+        size = group.size._replace(bits=group.size.bits * task.traits.length, sparse=guess.size.sparse)
+        yield group, choose(guess._replace(members=len(group.a), size=size))
 
 
 def _prepared(task: Task, a: Array, b: Array, run: Run) -> tuple[Array, Request]:

@@ -54,6 +54,12 @@ def _measurable(a: Array) -> bool:
     return not simulated() and max(a.shape[1:]) < bounds.device_norm_terms(cuda.registers.NORM_UNITS)
 
 
+def as_one(task: Task, a: Array, b: Array) -> Iterator[Group]:
+    """Words with the bound that their largest entry gives."""
+    entry = max(largest(a), largest(b))
+    yield Group(EVERY, a, b, Size(bounds.uniform_bits(entry, task.rows, task.width, task.steps + 1), entry))
+
+
 def by_size(task: Task, a: Array, b: Array, order: int | None = None) -> Iterator[Group]:
     """`order` is that of the largest minors which matter, if not all do."""
     order = order or min(task.rows, task.columns + (task.extra > 0))

@@ -10,10 +10,8 @@ import numpy as np
 from batchelim_kernels import bounds
 from batchelim_kernels.bounds import Span
 from batchelim_kernels.tasks import (
-    CHARPOLY,
     DET,
     ECHELON,
-    PFAFFIAN,
     RANK,
     REDUCED,
     SOLVED,
@@ -95,13 +93,8 @@ def terms(task: Task) -> int:
     """Multiplications in one elimination, roughly."""
     k, m, w = task.steps, task.rows, task.width
     forward = k * m * w - k * k * (m + w) // 2 + k**3 // 3 + k
-    return (
-        4 * forward
-        if task.form == CHARPOLY
-        else forward
-        if task.form == PFAFFIAN
-        else forward + (k * k * (w - k) // 2 if task.form >= REDUCED else 0)
-    )
+    backward = k * k * (w - k) // 2 if task.has_pivots and task.form >= REDUCED else 0
+    return task.traits.work * forward + backward
 
 
 class Kernel:
@@ -136,6 +129,9 @@ class Kernel:
     def moduli(self, task: Task) -> Span:
         return bounds.moduli(self.arithmetic, task.steps + 2)
 
+    def longest_side(self) -> float:
+        return bounds.longest_side(self.arithmetic)
+
     def exact_bits(self, task: Task) -> float:
         """Over Z, the longest minors that need no primes. Infinite if it has no limit, or checks its own values."""
         return -1
@@ -149,7 +145,7 @@ class Kernel:
         task, bits = request.task, request.size.bits
         if not (self.steps.holds(task.steps) and self.has_images >= request.images and self.takes(request)):
             return None
-        if not self.takes_field(request.extension) or max(task.rows, task.width) > bounds.longest_side(self.arithmetic):
+        if not self.takes_field(request.extension) or max(task.rows, task.width) > self.longest_side():
             return None
         if len(request.moduli) > 1 and self.arithmetic is Arithmetic.PIECES:
             return None
@@ -180,7 +176,9 @@ class Kernel:
         """Working memory for one member over all its moduli: images, their combination, and the kernel's."""
         task, moduli = route.task, max(1, len(route.moduli))
         values = math.prod(task.matrix_shape) + 1 + task.trace_shape[0]
-        return values * (48 + 16 * moduli + int(route.size.bits) // 7) + moduli * self.pair_bytes(route)
+        given = route.request.moduli
+        bits = 3 * max(given).bit_length() if given else int(route.size.bits)  # the limbs going in and out, and the int
+        return values * (48 + 16 * moduli + bits // 7) + moduli * self.pair_bytes(route)
 
     def device_bytes(self, route: Route) -> int:
         return 0

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import lru_cache, partial
 
-from batchelim_kernels.tasks import CHARPOLY, CONGRUENCES, HERMITE, HOWELL, MINORS, PFAFFIAN, PRODUCT, SMITH, Array
+from batchelim_kernels.tasks import Array
 
 from .._numbers.thresholds import Thresholds, cutoffs
 from .._runtime.run import Run
 from .._values.devices import no_kernel
 from .._values.options import Method
-from .kernel import ELIMINATIONS, Request, Route
+from .kernel import Request, Route
 
 
 def _handicap(route: Route, limits: Thresholds) -> tuple[bool, bool, bool, bool, float]:
@@ -30,27 +30,14 @@ def offers(request: Request) -> list[Route]:
 
 @lru_cache(maxsize=1024)
 def _cheapest(request: Request, limits: Thresholds) -> Route:
-    form, moduli = request.task.form, request.moduli
+    what, moduli = request.task.traits.name, request.moduli
     if routes := offers(request):
         return min(routes, key=partial(_handicap, limits=limits))
     if not request.on_gpu:
         raise OverflowError(f"minors of {request.size.bits:.0f} bits are too long for primes; pass method='bareiss'")
-    what = "elimination" if form in ELIMINATIONS else _OPERATIONS[form]
     if request.extension:
         raise no_kernel(f"{what} of {request.task.rows} x {request.task.width} over GF({moduli[0]})")
     raise no_kernel(f"{what} modulo a number of {max(moduli).bit_length()} bits" if moduli else f"{what} over Z")
-
-
-_OPERATIONS = {
-    CHARPOLY: "charpoly",
-    MINORS: "minors",
-    HERMITE: "hermite_form",
-    SMITH: "smith_form",
-    HOWELL: "howell_form",
-    CONGRUENCES: "solving",
-    PRODUCT: "matmul",
-    PFAFFIAN: "pfaffian",
-}
 
 
 def choose(request: Request) -> Route:

@@ -118,7 +118,8 @@ class ExtensionField(Residues):
         return values
 
     def entries(self, values: Array) -> Array:
-        return as_integers(values)
+        in_bytes = values.dtype == np.uint8 and self.characteristic == 2
+        return np.ascontiguousarray(values) if in_bytes else as_integers(values)
 
 
 def ring_of(modulus: object) -> Ring:

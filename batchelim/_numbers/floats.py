@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from batchelim_kernels import bounds
+from batchelim_kernels import bounds, cpu
 from batchelim_kernels.tasks import Array
 
+from .compiling import helped
 from .errors import require_room
 from .integers import clear_denominators, lengths, narrowed
 
@@ -56,6 +57,8 @@ def _decimal_rows(rows: Array) -> tuple[Array, Array]:
     scaled, scales, pending = np.zeros(rows.shape, np.int64), np.ones(len(rows), np.int64), np.arange(len(rows))
 
     def attempt(some: Array, places: int) -> tuple[Array, Array]:
+        if rows.dtype == np.float64 and helped(some.size // 16):
+            return cpu.integers.elementwise.scaled_decimals(some, 10.0**places, 10.0**digits)
         with np.errstate(over="ignore"):
             whole = np.rint(np.multiply(some, 10.0**places, dtype=float))
             return whole, ((whole / 10.0**places).astype(rows.dtype, copy=False) == some) & (abs(whole) < 10**digits)
@@ -64,7 +67,7 @@ def _decimal_rows(rows: Array) -> tuple[Array, Array]:
     for places in likely, *range(most + 1):
         whole, good = attempt(rows if len(pending) == len(rows) else rows[pending], places)
         if len(pending) == len(rows) and good.all():
-            return whole.astype(np.int64), scales * 10**places
+            return whole.astype(np.int64, copy=False), scales * 10**places
         good = np.asarray(good.all(axis=1))
         scaled[pending[good]], scales[pending[good]], pending = whole[good], 10**places, pending[~good]
     if len(pending):
@@ -74,7 +77,7 @@ def _decimal_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def scaled_floats(values: Array, floats: Floats) -> tuple[Array, Array]:
-    """`clear_denominators` for floats of up to 64 bits, without a Fraction for each."""
+    """`clear_denominators` for floats of up to 64 bits, without a Fraction for each. The scales may be words."""
     rows = values.reshape(math.prod(values.shape[:2]), values.shape[2])
     scaled, scales = (_binary_rows if floats == "binary" else _decimal_rows)(rows)
-    return scaled.reshape(values.shape), scales.reshape(values.shape[:2]).astype(object)
+    return scaled.reshape(values.shape), scales.reshape(values.shape[:2])

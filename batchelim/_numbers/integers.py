@@ -210,9 +210,18 @@ def fractions(numerators: Array, denominators: Array) -> Array:
     numerators, denominators = np.broadcast_arrays(numerators, narrowed(denominators))
     if helped(numerators.size):
         tops, bottoms = lowest_terms(numerators.reshape(-1, 1).copy(), denominators.flatten())
+        if tops.dtype == bottoms.dtype == np.int64 and cpu.integers.longs.FRACTION_OFFSETS:
+            return cpu.integers.pyints.to_fractions(tops[:, 0], bottoms).reshape(numerators.shape)
         values = in_lowest_terms(tops[:, 0].tolist(), bottoms.tolist())
         return np.fromiter(values, object, len(values)).reshape(numerators.shape)
     return np.asarray(np.frompyfunc(Fraction, 2, 1)(numerators.astype(object), denominators.astype(object)), object)
+
+
+def row_products(scales: Array) -> Array:
+    """Of positive integers. Words are multiplied where no product can outgrow them."""
+    words = narrowed(scales)
+    fits = words.dtype != object and largest(words).bit_length() * words.shape[1] <= INT64_MAX.bit_length()
+    return reduce(np.multiply, words.T, np.ones(len(words), np.int64)) if fits else scales.astype(object).prod(axis=1)
 
 
 def clear_denominators(*stacks: Array) -> tuple[Array, ...]:

@@ -63,7 +63,7 @@ class Ring:
         return self
 
     def entries(self, values: Array) -> Array:
-        """Machine numbers as an elimination takes them: int64, objects, or uint8 modulo 2."""
+        """Machine numbers as an elimination takes them: int64, objects, or uint8 in characteristic 2."""
         return as_integers(values)
 
     def reduced(self, values: Array) -> Array:
@@ -123,7 +123,10 @@ class Residues(Ring):
             return np.ascontiguousarray(values).view(np.uint8)
         if values.dtype == np.uint64 and 2**63 < modulus < WORD_LIMIT and helped(values.size):
             return cpu.integers.elementwise.balanced_words(values, modulus)
-        return as_integers(values % np.uint64(modulus) if values.dtype == np.uint64 and modulus < 2**63 else values)
+        if values.dtype == np.uint64 and modulus < 2**63:
+            words = values if values.max(initial=0) < 2**63 else values % np.uint64(modulus)
+            return np.ascontiguousarray(words).view(np.int64)
+        return as_integers(values)
 
     def reduced(self, values: Array) -> Array:
         return remainders(values, self.characteristic)

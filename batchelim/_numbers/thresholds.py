@@ -72,6 +72,8 @@ class Thresholds:
     sparse_nullity: int = 64
     # Beyond this size a determinant is too far below Hadamard's bound for floats to prove its sign.
     sign_filter_steps: int = 48
+    # Up to here, expanding a determinant modulo a long prime takes fewer reductions than eliminating.
+    laplace_steps: int = 5
     # Tiles that share an inversion stay within the second-level cache.
     tile_bytes: int = 2**19
     # The condensation's systems stay within the first-level cache. It divides by no pivot in its last rows.

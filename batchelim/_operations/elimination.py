@@ -10,7 +10,7 @@ from batchelim_kernels.bounds import INT64_MAX
 from batchelim_kernels.tasks import CHARPOLY, DET, ECHELON, RANK, REDUCED, Array, Eliminated, Form, Task
 
 from .._engine.eliminate import EliminationJob, eliminate, finished
-from .._numbers.integers import fractions, lowest_terms, narrowed, on_one_scale, unsigned
+from .._numbers.integers import fractions, lowest_terms, narrowed, on_one_scale, row_products, unsigned
 from .._numbers.rings import Ring
 from .._runtime.jobs import computed
 from .._runtime.run import Run
@@ -71,13 +71,13 @@ class _OneMatrixJob(EliminationJob):
 
 
 class DetJob(_OneMatrixJob):
-    form = DET
+    form, takes_word_scales = DET, True
 
     def compute(self, run: Run, *chunks: Array) -> Sequence[Array]:
         if self.device and len(chunks) == 1 and (parts := finished(self.task, chunks[0], self.none, run)):
             return parts
         minor = eliminate(self.task, chunks[0], self.none, run).minor
-        return [fractions(minor, chunks[1].prod(axis=1)) if len(chunks) > 1 else minor]
+        return [fractions(minor, row_products(chunks[1])) if len(chunks) > 1 else minor]
 
 
 class RankJob(_OneMatrixJob):

@@ -68,6 +68,7 @@ class Job:
     work = math.inf  # multiplications for one member, where its shape alone tells
     term_seconds = 1e-7  # for one of them without Numba
     takes_resident = True  # whether `compute` can leave chunks on the GPU that they came from
+    takes_word_scales = False  # or else they are Python ints, whose products cannot overflow
     device: str | None = None  # the GPU that it runs on
     in_one_piece = False  # it holds the GIL, or makes its own chunks
     words: Callable[[Array], Array] = staticmethod(as_integers)  # what it makes of a chunk of machine numbers
@@ -104,6 +105,7 @@ class Job:
                 and (whole := _beside(parts)) is not None
             ):
                 scaled, scales = scaled_floats(whole, floats)
+                scales = scales if self.takes_word_scales else scales.astype(object)
                 return *map(
                     narrowed, np.split(scaled, np.cumsum([x.shape[2] for x in parts[:-1]], dtype=int), axis=2)
                 ), scales

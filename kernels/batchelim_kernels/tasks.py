@@ -46,6 +46,29 @@ class Form(IntEnum):
 ) = Form
 
 
+class Traits(NamedTuple):
+    """All that the engine knows of a form."""
+
+    name: str = "elimination"
+    polynomial: bool = False  # in the entries: it has no pivots to report, and commutes with reduction
+    length: float = 1.0  # of its values, beside a determinant's
+    work: int = 1  # in forward eliminations
+
+
+TRAITS = dict.fromkeys(Form, Traits()) | {
+    CHARPOLY: Traits("charpoly", polynomial=True, work=4),
+    DET: Traits(polynomial=True),
+    MINORS: Traits("minors"),
+    HERMITE: Traits("hermite_form"),
+    SMITH: Traits("smith_form"),
+    HOWELL: Traits("howell_form"),
+    CONGRUENCES: Traits("solving"),
+    PRODUCT: Traits("matmul"),
+    PFAFFIAN: Traits("pfaffian", polynomial=True, length=0.5),
+    PRINCIPAL: Traits("principal_minors"),
+}
+
+
 class Arithmetic(StrEnum):
     """What a kernel computes with. `bounds.moduli` says for which moduli each is exact."""
 
@@ -98,14 +121,22 @@ class Task(NamedTuple):
         return self.columns + self.extra
 
     @property
+    def traits(self) -> Traits:
+        return TRAITS[self.form]
+
+    @property
+    def has_pivots(self) -> bool:
+        return self.form != RANK and not TRAITS[self.form].polynomial
+
+    @property
     def matrix_shape(self) -> tuple[int, int]:
-        if self.form < ECHELON or self.form == PFAFFIAN:
+        if not self.has_pivots:
             return (1, self.columns + 1) if self.form == CHARPOLY else (0, 0)
         return self.rows, self.extra if self.form == SOLVED else self.width
 
     @property
     def trace_shape(self) -> tuple[int, int]:
-        return self.steps if ECHELON <= self.form != PFAFFIAN else 0, 2
+        return self.steps if self.has_pivots else 0, 2
 
 
 class Eliminated(NamedTuple):

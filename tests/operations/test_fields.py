@@ -50,6 +50,34 @@ def test_beside_galois(limits, order):
     assert be.maximal_minors(wide).tolist() == [int(np.linalg.det(wide[:, x])) for x in combinations(range(7), 5)]
 
 
+@pytest.mark.parametrize("order", [8, 32, 256])
+@pytest.mark.parametrize(
+    "shape", [(5, 31), (32, 32), (33, 33), (40, 29), (7, 64), (6, 65), (9, 97), (3, 260), (260, 3)]
+)
+def test_byte_rows_at_the_ends_of_their_vectors(limits, order, shape):
+    """The oracle is the kernel for any field, which goes by logarithms."""
+    field, rng = be.GF(order, int(galois.conway_poly(2, order.bit_length() - 1))), np.random.default_rng(shape)
+    a, b = (rng.integers(0, order, (4, shape[0], columns), np.uint8) for columns in (shape[1], 35))
+    a[1] *= rng.random(shape) < 0.1
+    a[2, :, 1::2], a[3, -1], b[2] = a[2, :, :1], order - 1, a[2, :, :1]
+    side, answers = min(shape), []
+    for eliminates, multiplies in (
+        ("lanes/extension", "lane-product/extension"),
+        ("byte-rows/bytes", "byte-row-product/bytes"),
+    ):
+        limits(favoured=record(eliminates), sparse_side=10**6)
+        square, solved = a[:, :side, :side], be.solve(a, b, modulus=field)
+        found = [function(square, modulus=field) for function in (be.det, be.adjugate)]
+        found += [be.inv(square, modulus=field).numerator, solved.numerator, solved.solvable, be.rank(a, modulus=field)]
+        found += [be.rref(a, modulus=field).numerator, be.echelon(a, modulus=field).matrix]
+        found += [be.nullspace(a, modulus=field).basis]
+        limits(favoured=record(multiplies))
+        found += [be.matmul(left, a, modulus=field) for left in (b.swapaxes(1, 2), b[0].T)]
+        found += [be.matmul(b.swapaxes(1, 2), a[0], modulus=field)]
+        answers.append([(x.dtype, x.tolist()) for x in found])
+    assert answers[0] == answers[1]
+
+
 @pytest.mark.parametrize("field", [be.GF(4, 7), be.GF(9, 10)])
 def test_polynomials_over_extensions(field):
     a = np.random.default_rng(0).integers(0, field.order, (5, 3, 3))

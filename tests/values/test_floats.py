@@ -1,5 +1,7 @@
 """Floats as decimals and as they are stored, and the signs of their determinants."""
 
+import pickle
+import sys
 from fractions import Fraction
 from functools import partial
 
@@ -10,6 +12,7 @@ import sympy
 
 import batchelim as be
 import batchelim_ref as ref
+from batchelim._numbers.integers import fractions, row_products
 from batchelim._values.polynomials import objects
 from cases import fraction_stack
 
@@ -40,6 +43,22 @@ def test_floats_of_every_size(limits, dtype, floats):
     assert be.solve(a, [1, 2], floats=floats).numerator.tolist() == be.solve(exact, [1, 2]).numerator.tolist()
     assert be.matmul(a, a, floats=floats).tolist() == (exact @ exact).tolist()
     assert be.det([a[3], [[0.5]]], floats=floats, modulus=32003)[1] == 16002
+
+
+def test_fractions_made_in_compiled_code_are_ordinary(limits):
+    ends = [1, 2, 6, 2**31, 3**39, 2**62, 2**63 - 1]
+    pairs = [(sign * x, y) for x in [0, *ends] for y in ends for sign in (1, -1)]
+    found, expected = fractions(*np.array(pairs).T).tolist(), [Fraction(*pair) for pair in pairs]
+    assert [(type(x), x.as_integer_ratio(), hash(x)) for x in found] == [
+        (Fraction, x.as_integer_ratio(), hash(x)) for x in expected
+    ]
+    assert pickle.loads(pickle.dumps(found)) == expected
+    assert list(map(sys.getrefcount, found)) == list(map(sys.getrefcount, expected))
+
+
+@pytest.mark.parametrize("scale", [2**21 - 1, 2**21, 2**63])
+def test_products_of_scales_at_the_end_of_a_word(scale):
+    assert row_products(np.full((2, 3), scale, object)).tolist() == [scale**3] * 2
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 9, 30])

@@ -2,14 +2,23 @@
 
 import numpy as np
 
+import batchelim_ref as reference
 from batchelim_kernels import cpu
-from batchelim_kernels.tasks import DET, PFAFFIAN, PRINCIPAL, Array, Eliminated
+from batchelim_kernels.tasks import PFAFFIAN, PRINCIPAL, Array, Eliminated
 
 from ..._numbers.crt import reconstruct
 from ..._numbers.integers import unsigned
 from ..._runtime.run import Run
 from ..kernel import Route
 from .images import ImageKernel, as_words, tables
+from .small import Outcome, Reference
+
+
+class ReferencePfaffian(Reference):
+    name, forms = "python-pfaffian", frozenset({PFAFFIAN})
+
+    def _member(self, route: Route, rows: list[list[int]], run: Run) -> Outcome:
+        return reference.pfaffian(rows, self.domain(route)), [], [], []
 
 
 class Pfaffian(ImageKernel):
@@ -19,7 +28,7 @@ class Pfaffian(ImageKernel):
 
     def images(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
         values = cpu.elimination.pfaffian.pfaffians(tables(route), as_words(a, route))
-        return Eliminated.generic(route.task._replace(form=DET), values)
+        return Eliminated.generic(route.task, values)
 
 
 class PrincipalTree(ImageKernel):

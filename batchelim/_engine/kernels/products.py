@@ -140,6 +140,20 @@ class RowProduct(_Product):
         return parts[0][None] if len(parts) == 1 else np.array(parts)
 
 
+class ByteRowProduct(_Product):
+    name, speed, _entry_seconds, compile_seconds = "byte-row-product", 0.1, 3e-10, 1.0
+
+    def longest_side(self) -> float:
+        return math.inf
+
+    def _idle(self, route: Route) -> float:
+        return (route.task.extra + -route.task.extra % 64) / route.task.extra
+
+    def _images(self, route: Route, a: Array, b: Array, run: Run) -> Array:
+        a, b = (as_words(x, route)[0].astype(np.uint8) for x in (a, b))
+        return cpu.byte_rows.multiply(route.request.extension, a, b)[None]
+
+
 class BlasProduct(_Product):
     """Through floats, with NumPy's or CuPy's products."""
 

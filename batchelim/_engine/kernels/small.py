@@ -12,7 +12,7 @@ from batchelim_kernels import bounds, cpu, long_bareiss
 from batchelim_kernels.bounds import INT64_MAX, Span
 from batchelim_kernels.laplace import expansion
 from batchelim_kernels.stacked import total
-from batchelim_kernels.tasks import CHARPOLY, DET, PFAFFIAN, REDUCED, Array, Eliminated, Extension, Task
+from batchelim_kernels.tasks import CHARPOLY, DET, REDUCED, Array, Eliminated, Extension, Task
 
 from ..._numbers import gmp
 from ..._numbers.integers import from_lists, narrowed, remainders
@@ -23,7 +23,7 @@ from ..._values.options import Method
 from ..._values.resident import on_host
 from ..kernel import ELIMINATIONS, Kernel, Request, Route, terms
 
-_Outcome = tuple[int, list[int], list[int], list[list[int]]]  # the minor, the pivots' columns and rows, and the matrix
+Outcome = tuple[int, list[int], list[int], list[list[int]]]  # the minor, the pivots' columns and rows, and the matrix
 
 
 class _OnObjects(Kernel):
@@ -35,7 +35,7 @@ class _OnObjects(Kernel):
     def start_seconds(self, route: Route) -> float:
         return 2e-5
 
-    def _member(self, route: Route, rows: list[list[int]], run: Run) -> _Outcome:
+    def _member(self, route: Route, rows: list[list[int]], run: Run) -> Outcome:
         raise NotImplementedError
 
     def run(self, route: Route, a: Array, b: Array, run: Run) -> Eliminated:
@@ -62,7 +62,7 @@ class _OnObjects(Kernel):
 class Reference(_OnObjects):
     """For calls too small to compile for, and empty ones."""
 
-    name, forms = "python", ELIMINATIONS | {CHARPOLY, PFAFFIAN}
+    name, forms = "python", ELIMINATIONS | {CHARPOLY}
 
     def takes_field(self, extension: Extension | None) -> bool:
         return True
@@ -72,14 +72,15 @@ class Reference(_OnObjects):
         each = 1e-5 + 3e-7 * extension.degree**2 if extension else 3e-7 + 8e-9 * (bits / 64) ** 2
         return 1e-5 + (terms(route.task) + bool(extension) * route.task.steps * bits) * each
 
-    def _member(self, route: Route, rows: list[list[int]], run: Run) -> _Outcome:
-        task, domain = route.task, reference.prime_field(*route.moduli) if route.moduli else reference.INTEGERS
+    def domain(self, route: Route) -> reference.Domain:
         if route.request.extension:
-            domain = reference.extension_field(*route.request.extension)
-        elif route.moduli:
-            domain = dataclasses.replace(domain, divide=_divider(*route.moduli))
-        if task.form == PFAFFIAN:
-            return reference.pfaffian(rows, domain), [], [], []
+            return reference.extension_field(*route.request.extension)
+        if route.moduli:
+            return dataclasses.replace(reference.prime_field(*route.moduli), divide=_divider(*route.moduli))
+        return reference.INTEGERS
+
+    def _member(self, route: Route, rows: list[list[int]], run: Run) -> Outcome:
+        task, domain = route.task, self.domain(route)
         if task.form == CHARPOLY:
             return 0, [], [], [reference.charpoly(domain.matrix(rows), domain)]
         form = reference.echelon(rows, domain, task.form >= REDUCED, task.columns)
@@ -124,7 +125,7 @@ class LongBareiss(_OnObjects):
             1.1e-5 + forward + math.prod(task.matrix_shape) * task.steps / 8 * step(size.bits) * (task.form >= REDUCED)
         )
 
-    def _member(self, route: Route, rows: list[list[int]], run: Run) -> _Outcome:
+    def _member(self, route: Route, rows: list[list[int]], run: Run) -> Outcome:
         make, divide, _ = gmp.longs_for(route.size.bits)
         rows = [list(map(make, row)) for row in rows]
         return *long_bareiss.eliminate(route.task, rows, divide, run.check), rows

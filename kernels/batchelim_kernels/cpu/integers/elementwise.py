@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...tasks import Array
 from ..jit import frozen, helper, kernel
@@ -53,13 +54,32 @@ def balanced_words(x: Array, modulus: int) -> Array:
     return out
 
 
+@kernel
+def _scale(x: Array, power: float, limit: float, whole: Array, good: Array) -> None:
+    for k in range(len(x)):
+        nearest = np.rint(x[k] * power)
+        fits = (nearest / power == x[k]) & (abs(nearest) < limit)
+        whole[k], good[k] = nearest if fits else 0.0, fits
+
+
+def scaled_decimals(x: Array, power: float, limit: float) -> tuple[Array, Array]:
+    """The integers nearest to float64 `x` times `power`, and whether each is below `limit` and gives its float back."""
+    whole, good = np.empty(x.shape, np.int64), np.empty(x.shape, bool)
+    _scale(frozen(x).reshape(-1), power, limit, whole.reshape(-1), good.reshape(-1))
+    return whole, good
+
+
 @helper
 def _gcd(x: int, y: int) -> int:
     """For x above 0."""
     y = abs(y % x)
-    while y:
-        x, y = y, x % y
-    return x
+    if not y:
+        return x
+    twos, x = trailing_zeros(x | y), x >> trailing_zeros(x)
+    while y:  # J. Stein's way
+        y >>= trailing_zeros(y)
+        x, y = min(x, y), abs(x - y)
+    return x << twos
 
 
 @helper

@@ -5,6 +5,7 @@ The C interface converts a byte at a time, which takes longer than most eliminat
 
 import ctypes
 import sys
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...tasks import Array
-from ..jit import helper, inline
+from ..jit import helper, inline, object_kernel
 from ..simd.vectors import I32, I64, Value, call, emits
 
 DIGIT_BITS = 30
@@ -116,3 +117,41 @@ def put(slot: int, digits: Array, count: int, sign: int) -> None:
     if not item:
         raise MemoryError
     _replace(slot, item)
+
+
+def _fraction_offsets() -> list[int]:
+    """Where a Fraction keeps its numerator and denominator. Empty if it keeps anything else."""
+    sample, offsets = Fraction(2**70, 3**70), range(_HEADER, Fraction.__basicsize__, 8)
+    places = {ctypes.c_int64.from_address(id(sample) + offset).value: offset for offset in offsets}
+    parts = [id(sample.numerator), id(sample.denominator)]
+    return [places[part] for part in parts] if len(offsets) == 2 and places.keys() == set(parts) else []
+
+
+FRACTION_OFFSETS = _fraction_offsets()
+
+
+@intrinsic
+def _untracked(_: Any, kind: Value) -> Value:
+    """A new object with empty slots, which the collector of cycles passes over."""
+
+    def emit(b: Any, address: Value) -> Value:
+        item = call(b, "PyType_GenericAlloc", _POINTER, b.inttoptr(address, _POINTER), I64(0))
+        with b.if_then(cgutils.is_not_null(b, item)):
+            call(b, "PyObject_GC_UnTrack", ir.VoidType(), item)
+        return b.ptrtoint(item, I64)
+
+    return emits(types.int64, (types.int64,), emit)
+
+
+@object_kernel
+def put_fractions(slots: int, kind: int, offsets: tuple[int, int], numerators: Array, denominators: Array) -> None:
+    for k in range(len(numerators)):
+        item = _untracked(kind)
+        if not item:
+            raise MemoryError
+        _replace(slots + 8 * k, item)
+        for offset, value in (offsets[0], numerators[k]), (offsets[1], denominators[k]):
+            part = _from_word(value)
+            if not part:
+                raise MemoryError
+            _replace(item + offset, part)

@@ -1,13 +1,26 @@
 """Between arrays of Python ints and arrays of machine words."""
 
 import operator
+from fractions import Fraction
 
 import numpy as np
 
+from ...garbage import resting_collector
 from ...tasks import Array
 from ..jit import frozen, inline, object_kernel
 from ..simd.words import bit_length
-from .longs import DIGIT_BITS, DIGIT_MASK, address_of, digit, put, signed_size, type_of, word_at
+from .longs import (
+    DIGIT_BITS,
+    DIGIT_MASK,
+    FRACTION_OFFSETS,
+    address_of,
+    digit,
+    put,
+    put_fractions,
+    signed_size,
+    type_of,
+    word_at,
+)
 
 
 @object_kernel
@@ -97,3 +110,13 @@ def from_limbs(limbs: Array) -> Array:
     scratch = np.zeros(length + 1, np.int64), np.empty(3 * length, np.uint32)
     _from_limbs(address_of(ints), frozen(limbs).reshape(-1, length), *scratch)
     return ints
+
+
+def to_fractions(numerators: Array, denominators: Array) -> Array:
+    """From flat int64 in lowest terms. Fraction's own constructor takes longer than a small elimination."""
+    values = np.empty(len(numerators), object)
+    with resting_collector():
+        put_fractions(
+            address_of(values), id(Fraction), tuple(FRACTION_OFFSETS), frozen(numerators), frozen(denominators)
+        )
+    return values

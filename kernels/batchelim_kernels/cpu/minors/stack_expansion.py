@@ -65,7 +65,7 @@ def _expand(
 def maximal_minors(moduli: Moduli, a: Array, scales: Array) -> Array:
     """As in `expansion`."""
     (terms, counts), entries = _program(*a.shape[2:]), a.shape[2] * a.shape[3]
-    out, places = np.zeros((*scales.shape, counts[-1]), np.int64), np.arange(max(entries, counts[-1]))
+    out, places = np.zeros((*scales.shape, counts[-1]), a.dtype), np.arange(max(entries, counts[-1]))
     scratch = workspace(moduli, 2 * entries + 1 + counts.sum())
     _expand(moduli, frozen(a), frozen(scales[:, :, None, None]), terms, counts, places, *scratch, out)
     return out
