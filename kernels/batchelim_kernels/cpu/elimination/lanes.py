@@ -122,8 +122,9 @@ def eliminate(task: Task, moduli: Moduli, a: Array, b: Array, cache_bytes: int, 
     at, count, lanes_each = layout_of(task), a.shape[1], lanes_of(moduli)
     tiles = max(1, -(-count * len(moduli.table) // lanes_each))
     each = at.size * lanes_each * np.dtype(tile_dtype(moduli)).itemsize
-    groups = max(1, min(cache_bytes // each, max(8, 2 * max(64, moduli.bits * 2) // lanes_each), count, tiles))
-    groups = -(-tiles // -(-tiles // groups))  # a last round with few members would cost as much as a full one
+    most_groups = max(1, min(cache_bytes // each, max(8, 2 * max(64, moduli.bits * 2) // lanes_each), count))
+    rounds = -(-tiles // most_groups)
+    groups = -(-tiles // rounds)  # a last round with few members would cost as much as a full one
     tile, lanes = workspace(moduli, groups * at.size)
     out = Eliminated.empty(task, (len(moduli.table), count), residue_dtype(moduli))
     places = places_of(task.rows, task.columns, at.pitch), places_of(task.rows, task.extra, at.pitch, task.columns)
