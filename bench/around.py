@@ -13,11 +13,11 @@ from batchelim._cli.bench.timing import Peer
 from batchelim_kernels.tasks import Array
 
 from .fields import AES
-from .workloads import WORKLOADS, Case, add, entries
+from .workloads import WORKLOADS, Case, add, add_patterns, entries, patterned
 
 
-def decimals(n: int) -> Case:
-    cents = entries(999, (20_000, n, n))
+def decimals(n: int, pattern: str | None = None) -> Case:
+    cents = patterned(entries(999, (20_000, n, n)), pattern)
     built = [flint.fmpq_mat(x) / 100 for x in flint_matrices(cents[:4000])]
     peer = Peer(
         "flint",
@@ -28,9 +28,22 @@ def decimals(n: int) -> Case:
     return Case(partial(be.det, cents / 100, floats="decimal", threads=1), len(cents), [peer])
 
 
-def signs(n: int) -> Case:
-    a = np.random.default_rng(0).normal(size=(2**22 // n**2, n, n))
-    peer = Peer("numpy", len(a), partial(np.linalg.det, a), lambda ours, theirs: np.array_equal(ours, np.sign(theirs)))
+def signs(n: int, pattern: str | None = None) -> Case:
+    shape = 2**22 // n**2, n, n
+    a = (
+        entries("01", shape) * 1.0
+        if pattern == "01"
+        else patterned(np.random.default_rng(0).normal(size=shape), pattern)
+    )
+
+    def agrees(ours: Array, theirs: Array) -> bool:
+        if pattern is None:
+            return np.array_equal(ours, np.sign(theirs))
+        # NumPy's sign for a singular member is rounding noise.
+        exact = [flint.fmpq_mat(n, n, [flint.fmpq(*x.as_integer_ratio()) for x in m.flat]).det() for m in a[:2000]]
+        return same_numbers(ours, [(x > 0) - (x < 0) for x in exact])
+
+    peer = Peer("numpy", len(a), partial(np.linalg.det, a), agrees)
     return Case(partial(be.det_sign, a, threads=1), len(a), [peer])
 
 
@@ -42,12 +55,12 @@ def sympy_generic(n: int) -> Case:
     return Case(lambda: sympy.core.cache.clear_cache() or be.det(a), 1, [peer])
 
 
-def search() -> Case:
-    a = np.random.default_rng(0).integers(0, 256, (100_000, 8, 8), np.uint8)
+def search(n: int, pattern: str | None = None) -> Case:
+    a = patterned(np.random.default_rng(0).integers(0, 256, (100_000, n, n), np.uint8), pattern)
 
     def by_minors() -> Array:
         return np.any(
-            [(be.minors(a[:2000], k, modulus=AES, threads=1) == 0).any(axis=(1, 2)) for k in range(1, 9)], axis=0
+            [(be.minors(a[:2000], k, modulus=AES, threads=1) == 0).any(axis=(1, 2)) for k in range(1, n + 1)], axis=0
         )
 
     peer = Peer("minors", 2000, by_minors, lambda ours, theirs: np.array_equal(ours.found[:2000], theirs))
@@ -55,14 +68,14 @@ def search() -> Case:
 
 
 def principal(kind: str | int) -> Case:
-    a, sample = entries(kind, (18, 18)), np.arange(0, 48620, 50)
+    a, sample = entries(kind, (1, 18, 18))[0], np.arange(0, 48620, 50)
     built = flint_matrices(np.array([a[x][:, x] for x in (list(be.subset_at(k, 18, 9)) for k in sample)]))
     peer = Peer("flint", len(built), lambda: [x.det() for x in built], lambda u, v: same_numbers(u[sample], v))
     return Case(partial(be.principal_minors, a, 9, threads=1), 48620, [peer])
 
 
-def product(top: int, modulus: int | None, n: int) -> Case:
-    a, b = (entries(top, (2**19 // n**2, n, n), seed) for seed in range(2))
+def product(top: int, modulus: int | None, n: int, pattern: str | None = None) -> Case:
+    a, b = (patterned(entries(top, (2**19 // n**2, n, n), seed), pattern) for seed in range(2))
     left, right = (flint_matrices(x[: 2**15 // n**2], modulus) for x in (a, b))
     peer = Peer(
         "flint",
@@ -73,8 +86,8 @@ def product(top: int, modulus: int | None, n: int) -> Case:
     return Case(partial(be.matmul, a, b, modulus=modulus, threads=1), len(a), [peer])
 
 
-def signature(n: int) -> Case:
-    a = entries(5, (2**19 // n**2, n, n))
+def signature(n: int, pattern: str | None = None) -> Case:
+    a = patterned(entries(5, (2**19 // n**2, n, n)), pattern)
     a = a + a.swapaxes(1, 2)
     built = pari_matrices(a[: 2**12 // n**2])
     peer = Peer(
@@ -83,8 +96,8 @@ def signature(n: int) -> Case:
     return Case(partial(be.signature, a, threads=1), len(a), [peer])
 
 
-def pfaffian(n: int) -> Case:
-    a = np.triu(entries(100, (2**21 // n**2, n, n)), 1)
+def pfaffian(n: int, pattern: str | None = None) -> Case:
+    a = patterned(np.triu(entries(100, (2**21 // n**2, n, n)), 1), pattern)
     a = a - a.swapaxes(1, 2)
     built = flint_matrices(a[: 2**15 // n**2])
     peer = Peer(
@@ -95,8 +108,8 @@ def pfaffian(n: int) -> Case:
 
 add("det/decimals", (4,), decimals)
 add("det_sign/normal", (4, 8, 16), signs)
-WORKLOADS["poly/sympy-generic6"], WORKLOADS["find_minor/gf256"] = partial(sympy_generic, 6), search
-for kind in "01", 9, 100:
+WORKLOADS["poly/sympy-generic6"], WORKLOADS["find_minor/gf256"] = partial(sympy_generic, 6), partial(search, 8)
+for kind in "01", 9, 100, "sparse", "deficient":
     WORKLOADS[f"principal_minors/18x18-{kind}"] = partial(principal, kind)
 for name, top, modulus in (
     ("100", 100, None),
@@ -108,3 +121,10 @@ for name, top, modulus in (
     add(f"matmul/{name}", (8, 16, 32), product, top, modulus)
 add("signature/10", (4, 8, 16, 32), signature)
 add("pfaffian/100", (4, 8, 16, 32), pfaffian)
+add_patterns("det/decimals", decimals, sizes=(4,))
+add_patterns("det_sign/normal", signs, sizes=(4,))
+add_patterns("find_minor/gf256", search, sizes=(8,))
+add_patterns("matmul/100", product, 100, None)
+add_patterns("matmul/mod32003", product, 16001, 32003)
+add_patterns("signature/10", signature)
+add_patterns("pfaffian/100", pfaffian)

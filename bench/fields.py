@@ -16,7 +16,7 @@ from batchelim._values.polynomials import objects
 from batchelim_kernels.tasks import Array
 
 from .native import compiled_peer
-from .workloads import Case, add
+from .workloads import Case, add, add_patterns, patterned
 
 AES = be.GF(2**8, 0x11B)
 _M4RI = """
@@ -62,8 +62,8 @@ def _stack(top: int, count: int, n: int, columns: int, dtype: Any = np.uint8) ->
     return np.random.default_rng(n + columns).integers(0, top, (count, n, columns), dtype)
 
 
-def binary(operation: str, n: int) -> Case:
-    a = _stack(2, max(1, 2**22 // n**2 if n < 1000 else 1), n, n)
+def binary(operation: str, n: int, pattern: str | None = None) -> Case:
+    a = patterned(_stack(2, max(1, 2**22 // n**2 if n < 1000 else 1), n, n), pattern)
     b = _stack(2, len(a), n, 1) if operation == "solve" else None
     peers = _m4ri(a, 2, operation == "rref") if n > 1000 else peers_for(operation, a, b, 2, 2**16 // n**2)
     keywords = {"dtype": np.uint8} if n > 1000 and operation == "rref" else {}
@@ -72,9 +72,9 @@ def binary(operation: str, n: int) -> Case:
     )
 
 
-def extension(field: be.GF, operation: str, n: int) -> Case:
+def extension(field: be.GF, operation: str, n: int, pattern: str | None = None) -> Case:
     p, _, polynomial = ring_of(field).extension
-    a = _stack(field.order, 2**20 // n**2, n, n, np.uint8 if field.order <= 256 else np.int64)
+    a = patterned(_stack(field.order, 2**20 // n**2, n, n, np.uint8 if field.order <= 256 else np.int64), pattern)
     sample, generator = (
         a[: max(1, 2**13 // n**2)],
         pari().ffgen(pari().Pol(pari().digits(polynomial, p)) * pari().Mod(1, p)),
@@ -100,12 +100,13 @@ def extension(field: be.GF, operation: str, n: int) -> Case:
     return Case(partial(ours, a), len(a), peers)
 
 
-def full_size(operation: str, prime: int, n: int) -> Case:
+def full_size(operation: str, prime: int, n: int, pattern: str | None = None) -> Case:
     if prime < 2**64:
         a, b = (_stack(prime, 2**19 // n**2, n, columns, np.uint64) for columns in (n, 1))
     else:
         chance, shapes = random.Random(n), [(2**16 // n**2, n, columns) for columns in (n, 1)]
         a, b = (objects((chance.randrange(prime) for _ in range(math.prod(shape))), shape) for shape in shapes)
+    a = patterned(a, pattern)
     operands, keywords = [a, b] if operation == "solve" else [a], {"dtype": np.uint64} if prime < 2**64 else {}
     peers = peers_for(operation, a, b if operation == "solve" else None, prime, 2**14 // n**2, 1)
     return Case(partial(getattr(be, operation), *operands, modulus=prime, threads=1, **keywords), len(a), peers)
@@ -127,3 +128,11 @@ for operation in "det", "solve":
 for operation in "det", "solve", "inv":
     for name, prime in ("2^128-159", 2**128 - 159), ("bn254", BN254), ("2^512-569", 2**512 - 569):
         add(f"{operation}/mod{name}", SIZES, full_size, operation, prime)
+for operation in "rank", "nullspace":
+    for pattern in "singular", "sparse":
+        add(f"{operation}/mod2-{pattern}", (8, 32), binary, operation, pattern=pattern)
+add_patterns("det/gf256", extension, AES, "det")
+for operation in "det", "solve":
+    add_patterns(f"{operation}/mod2^64-2^32+1", full_size, operation, 2**64 - 2**32 + 1)
+for operation in "det", "solve", "inv":
+    add_patterns(f"{operation}/modbn254", full_size, operation, BN254)

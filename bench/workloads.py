@@ -36,6 +36,17 @@ def entries(kind: str | int, shape: tuple[int, ...], seed: int = 0) -> np.ndarra
     return rng.integers(-int(kind), int(kind), shape, endpoint=True)
 
 
+def patterned(a: Array, pattern: str | None) -> Array:
+    """Square members made "singular", "sparse" or "01" by choosing among their entries, which suits every ring."""
+    n = a.shape[-1]
+    if pattern == "singular":  # the same rows and columns repeat, so a symmetric or skew member stays so
+        repeated = np.random.default_rng(0).permutation(n) % (n * 3 // 4)
+        return np.ascontiguousarray(a[:, repeated][:, :, repeated])
+    if pattern == "sparse":
+        return a * (np.random.default_rng(n + 1).random(a.shape) < 3 / n)
+    return a % 2 if pattern == "01" else a
+
+
 def _singular_systems(a: Array, b: Array, modulus: int | None) -> Case:
     """FLINT's solve only raises an error for these, so its peer is the reduced form of [a | b]."""
     built = flint_matrices(np.concatenate([a, b], axis=2)[: 2**16 // a[0].size], modulus)
@@ -67,6 +78,11 @@ def linear(operation: str, kind: str | int, n: int, modulus: int | None = None, 
 def add(name: str, sizes: tuple[int, ...], build: Callable[..., Case], *arguments: Any, **keywords: Any) -> None:
     for n in sizes:
         WORKLOADS[f"{name}/{n}"] = partial(build, *arguments, n, **keywords)
+
+
+def add_patterns(name: str, build: Callable[..., Case], *arguments: Any, sizes: tuple[int, ...] = (8, 32)) -> None:
+    for pattern in "singular", "sparse", "01":
+        add(f"{name}-{pattern}", sizes, build, *arguments, pattern=pattern)
 
 
 SMALL = (4, 8, 16, 32, 64)
