@@ -38,7 +38,7 @@ def likely_primes(problem: Problem) -> int:
     return math.ceil(bounds.crt_bits(problem.size.minor_bits * problem.task.traits.length) / prime_bits)
 
 
-def _seconds(name: str, problem: Problem, members: int) -> float:
+def seconds_of(name: str, problem: Problem, members: int) -> float:
     """By the record's own rough cost. Infinite where it is not proved."""
     return next((members * kernel.cost(problem).seconds for kernel in proved([name], problem)), math.inf)
 
@@ -48,9 +48,9 @@ def _words_beat_lanes(problem: Problem) -> bool:
     if not problem.moduli:
         return likely_bits(problem) <= bounds.word_bits() and _entries(problem) * task.steps <= limits.scalar_work
     # Each pivot takes an inversion. Lanes share it, but take as long for one member as for a vector of them.
-    lanes = _seconds("hessenberg" if task.form == CHARPOLY else "lanes", problem, max(problem.members, limits.lanes))
+    lanes = seconds_of("hessenberg" if task.form == CHARPOLY else "lanes", problem, max(problem.members, limits.lanes))
     most = min(limits.scalar_seconds, limits.lanes_launch_seconds + lanes)
-    return _seconds("scalar", problem, problem.members) <= most
+    return seconds_of("scalar", problem, problem.members) <= most
 
 
 def for_a_handful(problem: Problem) -> Names:
@@ -72,8 +72,8 @@ def _long_products_win(problem: Problem) -> bool:
         return False
     primes = likely_primes(problem)
     tables = primes * min(primes, cutoffs().crt_primes) * cutoffs().crt_table_seconds
-    by_primes = _seconds("lanes", problem, problem.members) + tables + cutoffs().launch_seconds
-    return _seconds("long-bareiss", problem, problem.members) < by_primes < math.inf
+    by_primes = seconds_of("lanes", problem, problem.members) + tables + cutoffs().launch_seconds
+    return seconds_of("long-bareiss", problem, problem.members) < by_primes < math.inf
 
 
 def without_primes(problem: Problem) -> Names:
@@ -193,6 +193,8 @@ def on_the_floor(problem: Problem) -> Names:
         yield "numpy"
     if problem.method is Method.AUTO:
         yield "flint"
+    if problem.members * task.steps**3 >= limits.numpy_members and task.steps <= limits.expansion_steps:
+        yield "numpy-expansion"
     if problem.members * task.steps >= limits.numpy_members and not problem.size.long:
         yield "numpy"
     yield "long-bareiss"

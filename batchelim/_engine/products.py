@@ -128,6 +128,6 @@ def choose_matmul(problem: Problem) -> Iterator[str]:
     yield from _vector_products(problem, "")
     if exact and min(task.rows, task.columns, task.extra) >= limits.numpy_steps:
         yield "blas-product/exact"
-    if not in_words:
+    if not in_words and (size.long or task.columns >= limits.numpy_steps):  # shorter sums do not repay converting
         yield "flint"
     yield "python-product"

@@ -50,6 +50,7 @@ TABLE: tuple[Kernel, ...] = (
     flint.Flint(OBJECTS),
     small.Reference(OBJECTS),
     arrays.Arrays(OBJECTS),
+    *map(arrays.ArrayExpansion, (SHORTS, OBJECTS)),
     small.LongBareiss(OBJECTS),
     small.Scalar(CHECKED),
     small.Formula(CHECKED),

@@ -92,12 +92,17 @@ def if_at_hand(work: Hashable, function: Callable[..., Value], *arguments: Any) 
         _PAID_FOR.reset(token)
 
 
-def compiled_or_not(compiled: Callable[..., Value], uncompiled: Callable[..., Value], *arguments: Any) -> Value:
-    """One pass over an array, by whichever of two equivalent functions the clock favours."""
+def compiled_or_not(
+    compiled: Callable[..., Value], uncompiled: Callable[..., Value], *arguments: Any, price: float | None = None
+) -> Value:
+    """One pass over an array, by whichever of two equivalent functions the clock favours.
+
+    The `price` is the seconds that compiling takes, if that is more than for one short kernel.
+    """
     found = if_at_hand(compiled, compiled, *arguments)
     if not isinstance(found, Account):
         return found
     start = thread_time()
     value = uncompiled(*arguments)
-    found.charge(thread_time() - start, cutoffs().helper_seconds)
+    found.charge(thread_time() - start, price or cutoffs().helper_seconds)
     return value

@@ -52,6 +52,9 @@ COMPILE_SECONDS: Mapping[str, float] = {
     "lll-lanes": 3.5,
     "modulo-determinant": 15.0,
     "interpolation": 6.0,
+    "reconstruction": 3.0,
+    "stack-expansion": 1.5,
+    "expansion": 2.5,
 }
 USUAL_COMPILE_SECONDS = 4.5
 
@@ -114,6 +117,7 @@ class Thresholds:
     lane_step_seconds: float = 4e-10  # Euclid's steps in lanes, for each entry and pivot
     lattice_term_seconds: float = 1e-10  # a form from a solved system, for each prime
     array_term_seconds: float = 2e-8  # NumPy on words
+    array_expansion_seconds: float = 4e-9  # the same in an expansion, which neither searches nor divides
     python_term_seconds: float = 2.5e-7
     python_field_seconds: float = 1e-5  # a product in an extension field
     flint_entry_seconds: float = 2e-7  # from a Python int and back

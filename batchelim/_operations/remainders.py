@@ -14,7 +14,7 @@ from batchelim_kernels.tasks import Array
 from .._numbers.compiling import compiled_or_not
 from .._numbers.errors import shown
 from .._numbers.integers import narrowed
-from .._numbers.thresholds import cutoffs
+from .._numbers.thresholds import COMPILE_SECONDS, cutoffs
 from .._runtime.collect import gather
 
 Moduli = tuple[int, ...]
@@ -84,6 +84,7 @@ def fractions(residues: Array, modulus: int) -> list[Array]:
     """The numerators and denominators of flat integer residues, with zeros where there is no fraction."""
 
     def compute(part: slice) -> Sequence[Array]:
-        return compiled_or_not(_fractions_compiled, _fractions, residues[part].astype(object), modulus)
+        some = residues[part].astype(object)
+        return compiled_or_not(_fractions_compiled, _fractions, some, modulus, price=COMPILE_SECONDS["reconstruction"])
 
     return list(map(narrowed, _in_slices(len(residues), modulus.bit_length(), compute)))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from batchelim_kernels import bounds
-from batchelim_kernels.tasks import MINORS, PRINCIPAL, REDUCED, Array, Task
+from batchelim_kernels.tasks import DET, MINORS, PRINCIPAL, REDUCED, Array, Task
 
-from ..._engine.choices import Names, likely_primes
+from ..._engine.choices import Names, likely_primes, seconds_of
 from ..._engine.eliminate import elimination
 from ..._engine.groups import largest_minor_bits, no_columns
 from ..._engine.kernels.expansions import expansion_terms, reduction_for
@@ -49,6 +49,14 @@ def choose_minors(problem: Problem) -> Names:
     yield "determinants"
 
 
+def _numpy_beats_flint(problem: Problem) -> bool:
+    """It visits every smaller subset too, and knows nothing of required columns."""
+    task = problem.task
+    wanted = math.comb(task.columns - task.required, task.rows - task.required)
+    each = problem._replace(task=Task(DET, task.rows, task.rows))
+    return seconds_of("numpy-expansion", problem, 1) < seconds_of("flint", each, wanted)
+
+
 @chooser("maximal minors")
 def choose_maximal_minors(problem: Problem) -> Names:
     """For one choice of rows of each member, once `choose_minors` has decided to expand."""
@@ -64,6 +72,8 @@ def choose_maximal_minors(problem: Problem) -> Names:
         if problem.size.minor_bits <= bounds.expansion_bits(problem.task.rows) + problem.task.rows / 4:
             yield f"{kernel}/exact"
         yield kernel
+    if problem.extension or _numpy_beats_flint(problem):
+        yield "numpy-expansion"
     yield "determinants/maximal"
 
 
@@ -181,6 +191,7 @@ class MaximalDeterminants(Candidate):
     variant = "maximal"
     operations = ("maximal minors",)
     on_gpu = None
+    compiles = False
 
     def run(self, problem: Problem, run: Run, *operands: Any) -> Outcome:
         task = problem.task
@@ -192,6 +203,11 @@ def _wide_task(rows: Choice, columns: Choice) -> Task:
     """Each choice of rows is a member whose maximal minors are wanted. The side with more subsets gives its columns."""
     long = rows if rows.total > columns.total else columns
     return Task(MINORS, long.order, len(long.required) + len(long.free), required=len(long.required))
+
+
+def _rows_of(a: Array, subsets: Array) -> Array:
+    """Indexing would leave the members along the fastest axis, and cost a second copy."""
+    return a[:, subsets] if isinstance(a, Resident) else np.take(a, subsets, axis=1)
 
 
 def _expanded(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
@@ -211,7 +227,7 @@ def _expanded(a: Array, rows: Choice, columns: Choice, run: Run) -> Array:
     step = max(1, run.memory // 8 // (8 * len(a) * rows.order * a.shape[2]))
     parts = []
     for start in range(0, len(subsets), step):
-        picked = a[:, subsets[start : start + step]]
+        picked = _rows_of(a, subsets[start : start + step])
         found = execute(*_in_cover("maximal minors", task, picked.reshape(-1, *picked.shape[2:]), run), run)[0]
         parts.append(_reduced(found, run).reshape(len(a), -1, columns.total))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
@@ -221,6 +237,7 @@ class Expansions(_ByBlocks):
     """The minors of one choice of rows share their smaller minors. It is named for the elimination that comes first."""
 
     on_gpu = None
+    compiles = False
 
     def __init__(self, name: str, variant: str = "") -> None:
         self.name = name

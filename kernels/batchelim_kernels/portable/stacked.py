@@ -4,14 +4,16 @@ A modulus of 0 stands for the integers.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 
 import numpy as np
 
 from ..bounds import INT64_MAX
-from ..tasks import DET, Array, Eliminated, Task
+from ..tasks import DET, Array, Eliminated, Extension, Task
+from . import binary_fields
 from .laplace import Term, expansion
+from .subsets import faces
 
 
 def _largest(x: Array) -> int:
@@ -35,10 +37,38 @@ def _members_last(a: Array, modulus: int) -> Array:
     return _reduced(np.array(a.transpose(1, 2, 0), order="C"), modulus)
 
 
-def total(terms: list[Term]) -> Array:
+def total(terms: Iterable[Term]) -> Array:
     """A sum in Laplace's expansion."""
-    (_, x, y), *rest = terms
+    rest = iter(terms)
+    _, x, y = next(rest)
     return reduce(lambda so_far, t: so_far + t[1] * t[2] if t[0] > 0 else so_far - t[1] * t[2], rest, x * y)
+
+
+def _terms(row: Array, below: Array, order: int) -> Iterator[Term]:
+    """Of all minors of this order at once, along their first row. `below` holds the minors of the other rows."""
+    for t, (columns, rest) in enumerate(zip(*faces(len(row), order))):
+        yield (-1) ** t, row.take(columns, axis=0), below.take(rest, axis=0)
+
+
+def maximal_minors(x: Array, modulus: int, checkpoint: Callable[[], None]) -> Array:
+    """(subsets, members) from (rows, columns, members), by Laplace's expansion from the last row up."""
+    x = _reduced(x, modulus)
+    minors = x[-1]
+    for order, row in enumerate(x[-2::-1], 2):
+        checkpoint()
+        row = _widened(row, order, row, minors)
+        minors = _reduced(total(_terms(row, minors.astype(row.dtype, copy=False), order)), modulus)
+    return minors
+
+
+def maximal_minors_in_field(x: Array, field: Extension, checkpoint: Callable[[], None]) -> Array:
+    """The same in a tabulated field of characteristic 2."""
+    minors = x[-1]
+    for order, row in enumerate(x[-2::-1], 2):
+        checkpoint()
+        factors = binary_fields.logarithms(row, field), binary_fields.logarithms(minors, field)
+        minors = binary_fields.total(_terms(*factors, order), field)
+    return minors
 
 
 def expanded(a: Array, modulus: int) -> Array:

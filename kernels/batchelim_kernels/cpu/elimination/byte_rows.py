@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ...portable import binary_fields
 from ...tasks import DET, ECHELON, REDUCING, SOLVED, WITH_MATRIX, Array, Eliminated, Extension, Task
 from ..compiler.jit import aligned_zeros, frozen, inline, lane_kernel
 from ..simd.vectors import (
@@ -40,12 +41,9 @@ u64 = np.uint64
 @lru_cache(maxsize=16)
 def _tables(field: Extension) -> tuple[Array, Array]:
     """Each element's products with the low nibbles and with the high ones; and its inverse."""
-    x = np.arange(field.order)[:, None]
-    y = np.arange(field.order)
+    elements = np.arange(field.order)
     products = np.zeros((256, 256), np.uint8)
-    for bit in range(field.degree):
-        products[: field.order, : field.order] ^= (x * (y >> bit & 1)).astype(np.uint8)
-        x = x << 1 ^ field.polynomial * (x >> field.degree - 1)
+    products[: field.order, : field.order] = binary_fields.products(elements[:, None], elements, field)
     nibbles = np.concatenate([products[:, :_NIBBLES], products[:, ::_NIBBLES]], axis=1)
     return nibbles.reshape(-1), (products == 1).argmax(axis=1).astype(np.uint8)
 

@@ -8,12 +8,12 @@ from numba import types
 from numba.core import cgutils
 
 from ... import bounds
+from ...portable.binary_fields import TABULATED
 from ...tasks import Array, Extension
 from ..compiler.jit import helper, kernel
 from .arithmetic import Small, Word, aggregate
 from .vectors import I64, LANES, WORD, IRValue, broadcast, integer_vector
 
-_TABULATED = 2**16  # up to this order, logarithms stay in the cache
 _ORDER, _P, _DEGREE, _LAZY, _HAS_LOGS, _POLYNOMIAL, _MINUS_DIGITS = range(7)
 _LOGS = _MINUS_DIGITS + 64
 u64 = np.uint64
@@ -139,7 +139,7 @@ def _tabulate(table: Array, digits: Array) -> None:
 
 def extension_table(field: Extension, with_logs: bool) -> Array:
     p, degree, polynomial = field
-    tabulated = with_logs and field.order <= _TABULATED
+    tabulated = with_logs and field.order <= TABULATED
     table = np.zeros(_LOGS + 5 * field.order * tabulated, np.uint64)
     head = [field.order % 2**64, p, degree, bounds.digit_sums_fit(p, degree), 0, polynomial % 2**64]
     table[: _MINUS_DIGITS + degree] = head + [-(polynomial // p**i) % p for i in range(degree)]
