@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._runtime.jobs import Job
 from .._values.devices import DeviceError, open_device
 from .._values.entries import check_elements
 from .._values.expressions import Expressions
-from .._values.foreign import implied_modulus, is_polynomial, is_polynomial_type, library_of
+from .._values.foreign import implied_modulus, is_polynomial_type, library_of
 from .._values.inputs import as_coefficients, as_numbers, as_stack, as_system
 from .._values.options import Keywords, Method, Options, checked
 from .._values.own_polynomials import OwnPolynomials, are_mostly_gaps, share_a_ring
@@ -129,18 +130,14 @@ def _witness(operands: Sequence[Operand], names: str) -> str:
 
 
 def _entries(operands: Sequence[Operand]) -> Iterator[object]:
-    return (
-        x
-        for operand in operands
-        if operand.rational
-        for s in stacks_of(operand)
-        if s.rational
-        for x in (s.array.flat if s.array.dtype == object else s.array.flat[:1])  # one float stands for all
-    )
+    """One float stands for all of its stack."""
+    stacks = (stack for operand in operands if operand.rational for stack in stacks_of(operand) if stack.rational)
+    return chain.from_iterable(s.array.flat if s.array.dtype == object else s.array.flat[:1] for s in stacks)
 
 
 def _polynomial_ring(entries: list[object], options: Options, decides: bool) -> GivenPolynomials:
-    polynomials = list(filter(is_polynomial, entries))
+    kinds = set(filter(is_polynomial_type, set(map(type, entries))))
+    polynomials = [x for x in entries if type(x) in kinds]
     if library_of(polynomials[0]) == "sympy":
         return Expressions(polynomials, options, decides)
     if not decides and share_a_ring(entries, polynomials, options) and not are_mostly_gaps(polynomials):

@@ -160,6 +160,11 @@ def balanced_digits(values: Array, bits: int, count: int) -> Array:
     """The inverse of `from_digits`, for digits in [-2^(bits - 1), 2^(bits - 1))."""
     half = 1 << bits - 1
     digits = values.astype(object)[None] + from_digits(np.full((count, 1), half, object), 2 * half)[0]
+    if bits % 8 == 0 and bits < 64:  # whole bytes are cut without a Python int for each digit
+        text = b"".join([x.to_bytes(count * bits // 8, "little") for x in digits.flat])
+        words = np.zeros((*values.shape, count, 8), np.uint8)
+        words[..., : bits // 8] = np.frombuffer(text, np.uint8).reshape(*values.shape, count, bits // 8)
+        return np.moveaxis(words.view("<i8")[..., 0], -1, 0) - half
     for level in reversed(range((count - 1).bit_length())):
         halves = digits & (1 << (bits << level)) - 1, digits >> (bits << level)
         digits = np.stack(halves, axis=1).reshape(2 * len(digits), *values.shape)[: -(-count >> level)]

@@ -1,7 +1,9 @@
 """python-flint's polynomials in the caller's own ring, for operations that only add, multiply and divide exactly."""
 
 import operator
+from collections.abc import Callable
 from fractions import Fraction
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,10 @@ from .polynomials import FlintPolynomials, Polynomial, fraction_of, objects
 from .stacks import Stack
 
 
-def _home(x: Polynomial) -> Any:
-    """Equal for polynomials of one type that python-flint adds without complaint."""
-    return x.context() if hasattr(x, "context") else modulus_of_entry(x)
+def _home_method(x: Polynomial) -> Callable[[Polynomial], Any]:
+    """Its values are equal for polynomials of this type that python-flint adds without complaint."""
+    kind = type(x)
+    return getattr(kind, "context", None) or getattr(kind, "modulus", type)
 
 
 def share_a_ring(entries: list[Any], polynomials: list[Any], options: Options) -> bool:
@@ -27,28 +30,29 @@ def share_a_ring(entries: list[Any], polynomials: list[Any], options: Options) -
     first = polynomials[0]
     if type(first).__name__ != class_of(first) or not set(map(type, entries)) <= {type(first), int}:
         return False
-    home = _home(first)
-    if options.ring.modulus not in (None, modulus_of_entry(first)) or any(_home(x) != home for x in polynomials):
+    homes = list(map(_home_method(first), polynomials))
+    if options.ring.modulus not in (None, modulus_of_entry(first)) or homes.count(homes[0]) < len(homes):
         return False
     return FlintPolynomials.base_of([first], options).divides
 
 
 def are_mostly_gaps(polynomials: list[Any]) -> bool:
     """Univariate types store every power, so they multiply the likes of x^30000 + 1 far slower than term by term."""
+    if "mpoly" in class_of(polynomials[0]):
+        return False
     longest = max(polynomials, key=len)
     spacing = cutoffs().own_polynomial_spacing
-    if len(longest) <= spacing or "mpoly" in class_of(longest):
-        return False
-    return len(longest) > spacing * sum(x != 0 for x in longest.coeffs())
+    return len(longest) > spacing and len(longest) > spacing * sum(x != 0 for x in longest.coeffs())
 
 
 class OwnPolynomials(FlintPolynomials):
-    """No entry and no result is converted. Both are copied where they would be shared, since they can be changed."""
+    """No entry and no result is converted. A result that would be shared is copied, since it can be changed."""
 
     def __init__(self, polynomials: list[Any], options: Options) -> None:
         super().__init__(polynomials[:1], options)
         zero = polynomials[0] * 0
         self._domain = reference.Domain(zero, zero + 1, operator.truediv)
+        self._shared = {id(x): x for x in (*polynomials, zero, self._domain.one)}
         self._is_rational = class_of(zero).startswith("fmpq")
         self._modulus = modulus_of_entry(zero)
         if not self._univariate:
@@ -60,7 +64,8 @@ class OwnPolynomials(FlintPolynomials):
     def converted(self, stack: Stack, name: str) -> Stack:
         if stack.array.dtype != object:
             return super().converted(stack, name)
-        entries = (self.domain.zero + x for x in stack.array.flat)
+        zero = self.domain.zero
+        entries = [x if type(x) is type(zero) else zero + x for x in stack.array.flat]
         return Stack(objects(entries, stack.array.shape), True, stack.vector)
 
     def inward(self, value: Any, name: str, index: tuple[int, ...]) -> Polynomial:
@@ -81,18 +86,15 @@ class OwnPolynomials(FlintPolynomials):
         rows = [[*map(number, x.coeffs()), *[0] * (lengths[0] - len(x))] for x in stack.flat]
         return np.array(rows, object).reshape(*stack.shape, *lengths)
 
-    def _of_coefficients(self, coefficients: list[Any]) -> Polynomial:
-        zero = self.domain.zero
-        if self._is_rational:
-            return type(zero)(list(map(self.coefficient, coefficients)))
-        if self._modulus:
-            return type(zero)(coefficients, _home(zero))
-        return type(zero)(coefficients)
-
     def from_dense(self, dense: Array) -> Array:
         if not self._univariate:
             return super().from_dense(dense)
-        return objects(map(self._of_coefficients, dense.reshape(-1, dense.shape[-1]).tolist()), dense.shape[:-1])
+        zero = self.domain.zero
+        rows = dense.reshape(-1, dense.shape[-1]).tolist()
+        if self._is_rational and dense.dtype == object:
+            rows = [list(map(self.coefficient, row)) for row in rows]
+        homes = [repeat(_home_method(zero)(zero))] if self._modulus else []
+        return objects(map(type(zero), rows, *homes), dense.shape[:-1])
 
     def outward(self, x: Polynomial, denominator: Polynomial | None = None) -> Any:
-        return x * 1 if x is self.domain.zero or x is self.domain.one else x
+        return x * 1 if id(x) in self._shared else x

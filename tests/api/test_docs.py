@@ -19,7 +19,9 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 @pytest.mark.parametrize("package", [be, batchelim_ref], ids=lambda package: package.__name__)
 def test_docstrings(package):
     names = [module.name for module in pkgutil.walk_packages(package.__path__, package.__name__ + ".")]
-    results = [doctest.testmod(importlib.import_module(name), extraglobs={"be": be, "np": np}) for name in names]
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    tests = (x for name in names for x in finder.find(importlib.import_module(name), extraglobs={"be": be, "np": np}))
+    results = [runner.run(test) for test in tests if test.examples]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 0
 

@@ -192,7 +192,7 @@ class Substitution(_OfPolynomials):
 
     def minors(self, c: Array, order: int, function: OnIntegers, run: Run) -> Array:
         lengths = [d + 1 for d in degree_bounds(c, order)]
-        bits = math.ceil(coefficient_bits(c, order)) + 1
+        bits = 8 * math.ceil((coefficient_bits(c, order) + 1) / 8)  # whole bytes come apart quickly
         packed = c
         for axis in reversed(range(len(lengths))):
             packed = from_digits(np.moveaxis(packed, -1, 0), 1 << bits * math.prod(lengths[axis + 1 :]))

@@ -1,13 +1,15 @@
 """Matrices of python-flint polynomials, and their conversion to coefficient arrays."""
 
 import math
-from collections.abc import Iterator
-from itertools import chain, combinations
+import operator
+from collections.abc import Collection, Iterator
+from itertools import chain, combinations, compress, repeat
 
 import numpy as np
 
 import batchelim_ref as reference
 from batchelim_kernels.bounds import INT64_MAX
+from batchelim_kernels.portable.subsets import faces
 from batchelim_kernels.tasks import Array
 
 from ..._numbers.errors import require_room
@@ -15,6 +17,7 @@ from ..._numbers.fields import ExtensionField
 from ..._numbers.thresholds import cutoffs
 from ..._runtime.run import Run
 from ..._values.polynomials import GivenPolynomials, Polynomial, Polynomials, fraction_of, objects
+from ..._values.subsets import Choice
 from ..elimination import ranks
 from .points import field_for_points, monomial_values
 
@@ -39,11 +42,11 @@ def _require_terms(terms: int, ring: Polynomials) -> None:
     require_room(terms, "terms", terms * 4 * (16 + ring.variables))
 
 
-def _require_level(level: dict[int, Polynomial], row: list[Polynomial], order: int, ring: Polynomials) -> None:
+def _require_level(level: Collection[Polynomial], row: list[Polynomial], order: int, ring: Polynomials) -> None:
     """Room for the minors of this order: a term for each product, but none twice."""
-    terms = sum(map(len, level.values())) * sum(map(len, row))
+    terms = sum(map(len, level)) * sum(map(len, row))
     if terms > _FEW_TERMS:
-        below, beside = (entry_lengths([objects(x, (len(x),))], ring) for x in (list(level.values()), row))
+        below, beside = (entry_lengths([objects(x, (len(x),))], ring) for x in (level, row))
         points = math.prod(x + y - 1 for x, y in zip(below, beside))
         _require_terms(min(terms, points * min(len(level) * len(row), math.comb(len(row), order))), ring)
 
@@ -55,22 +58,25 @@ def _refuse_generic(rows: Rows, ring: Polynomials) -> None:
         _require_terms(math.perm(len(rows[0]), len(rows)), ring)
 
 
+def _bits(row: list[Polynomial]) -> list[int]:
+    """The columns of the entries that are not 0."""
+    return [1 << j for j in compress(range(len(row)), row)]
+
+
 def _patterns(rows: Rows) -> Iterator[tuple[list[Polynomial], int]]:
     """From the last row up: each row, and in a square matrix the columns that no row above it has an entry in."""
     lacking = [(1 << len(rows)) - 1 if rows and len(rows) == len(rows[0]) else 0]
     for row in rows[:-1]:
-        lacking.append(lacking[-1] & ~sum(1 << j for j, entry in enumerate(row) if entry))
+        lacking.append(lacking[-1] & ~sum(_bits(row)))
     return zip(reversed(rows), reversed(lacking))
 
 
-def maximal_minors(rows: Rows, ring: Polynomials, run: Run) -> dict[int, Polynomial]:
-    """The nonzero maximal minors of a wide matrix, by their columns as bits. Expansion makes no long product."""
-    if len(rows) > _GENERIC_CHECK_ROWS and all(map(all, rows)):
-        _refuse_generic(rows, ring)
+def _nonzero_minors(rows: Rows, ring: Polynomials, run: Run) -> dict[int, Polynomial]:
+    """By their columns as bits. It visits only the subsets that the places of the zeros leave."""
     level = {0: ring.domain.one}
     for order, (row, needed) in enumerate(_patterns(rows), 1):
-        _require_level(level, row, order, ring)
-        signed = [(1 << j, (entry, -entry)) for j, entry in enumerate(row) if entry]
+        _require_level(level.values(), row, order, ring)
+        signed = [(1 << j, (entry, -entry)) for j, entry in compress(enumerate(row), row)]
         above: dict[int, Polynomial] = {}
         for columns, minor in level.items():
             run.check()
@@ -83,11 +89,48 @@ def maximal_minors(rows: Rows, ring: Polynomials, run: Run) -> dict[int, Polynom
     return level
 
 
+def _summed(terms: list[Iterator[Polynomial]]) -> Iterator[Polynomial]:
+    """Item by item, and in halves, since a sum takes time by the length of both parts."""
+    if len(terms) == 1:
+        return terms[0]
+    return map(operator.add, _summed(terms[: len(terms) // 2]), _summed(terms[len(terms) // 2 :]))
+
+
+def _minors_of_full(rows: Rows, ring: Polynomials, run: Run) -> list[Polynomial]:
+    """Where no entry is 0, every subset is needed, and a table of them takes Python out of the inner loop."""
+    if len(rows) > _GENERIC_CHECK_ROWS:
+        _refuse_generic(rows, ring)
+    level = rows[-1]
+    for order, row in enumerate(rows[-2::-1], 2):
+        _require_level(level, row, order, ring)
+        signed = row, list(map(operator.neg, row))
+        terms: list[Iterator[Polynomial]] = [
+            map(operator.mul, map(signed[t % 2].__getitem__, columns.tolist()), map(level.__getitem__, rest.tolist()))
+            for t, (columns, rest) in enumerate(zip(*faces(len(row), order)))
+        ]
+        level = []
+        for minor in _summed(terms):
+            run.check()
+            level.append(minor)
+    return level
+
+
+def maximal_minors(rows: Rows, ring: Polynomials, run: Run) -> list[Polynomial]:
+    """Of a wide matrix, in the order of the subsets. Expansion makes no long product."""
+    if not rows:
+        return [ring.domain.one]
+    if all(map(all, rows)):
+        return _minors_of_full(rows, ring, run)
+    found = _nonzero_minors(rows, ring, run)
+    bits = [1 << j for j in range(len(rows[0]))]
+    return [found.get(sum(columns), ring.domain.zero) for columns in combinations(bits, len(rows))]
+
+
 def _has_few_minors(rows: Rows, most: int) -> bool:
     """Whether the places of the zeros leave expansion no more than so many on any level."""
     level = {0}
     for row, needed in _patterns(rows):
-        bits = [1 << j for j, entry in enumerate(row) if entry]
+        bits = _bits(row)
         level = {x | bit for x in level for bit in bits if not x & bit and not needed & ~(x | bit)}
         if len(level) > most:
             return False
@@ -105,30 +148,28 @@ def _expands(rows: Rows, ring: Polynomials) -> bool:
 def det(rows: Rows, ring: Polynomials, run: Run) -> Polynomial:
     if not _expands(rows, ring):
         return reference.det(rows, ring.domain)
-    return next(iter(maximal_minors(rows, ring, run).values()), ring.domain.zero)
+    return maximal_minors(rows, ring, run)[0]
 
 
-def minors(rows: Rows, row_subsets: Array, column_subsets: Array, ring: Polynomials, run: Run) -> Iterator[Polynomial]:
-    order = row_subsets.shape[1]
-    used = np.unique(column_subsets)
-    subsets = np.searchsorted(used, column_subsets).tolist()
+def minors(rows: Rows, row_choice: Choice, column_choice: Choice, ring: Polynomials, run: Run) -> Iterator[Polynomial]:
+    order, required = column_choice.order, set(column_choice.required)
+    used = sorted(required.union(column_choice.free if column_choice.more else ()))
     # One expansion gives the minors of all choices from these columns, and shares those below them.
-    shares = math.comb(len(used), order) <= len(subsets) * 2**order
-    keys = [sum(1 << j for j in columns) for columns in subsets]
-    rows = [[row[j] for j in used.tolist()] for row in rows]
-    for subset in row_subsets.tolist():
-        chosen = [rows[i] for i in subset]
+    shares = math.comb(len(used), order) <= column_choice.total * 2**order
+    is_wanted = list(map(required.issubset, combinations(used, order))) if shares and required else repeat(True)
+    for subset in row_choice.listed().tolist():
+        chosen = [[rows[i][j] for j in used] for i in subset]
         if shares and _expands(chosen, ring):
-            found = maximal_minors(chosen, ring, run)
-            yield from (found.get(key, ring.domain.zero) for key in keys)
+            yield from compress(maximal_minors(chosen, ring, run), is_wanted)
         else:
-            yield from (det([[row[j] for j in columns] for row in chosen], ring, run) for columns in subsets)
+            for columns in column_choice.listed().tolist():
+                yield det([[rows[i][j] for j in columns] for i in subset], ring, run)
 
 
 def adjugate(rows: Rows, ring: Polynomials, run: Run) -> list[Polynomial]:
     n = len(rows)
-    subsets = np.array(list(combinations(range(n), max(0, n - 1)))[::-1], np.int64)
-    cofactors = list(minors(rows, subsets, subsets, ring, run)) if n else []
+    all_but_one = Choice.of(n, max(0, n - 1))
+    cofactors = list(minors(rows, all_but_one, all_but_one, ring, run))[::-1]  # the last subset lacks the first index
     return [-cofactors[j * n + i] if (i + j) % 2 else cofactors[j * n + i] for i in range(n) for j in range(n)]
 
 

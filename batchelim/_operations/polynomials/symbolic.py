@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,16 +41,20 @@ class SymbolicTask(NamedTuple):
     cost: Cost = Cost()
 
 
+def _repays_converting(problem: Problem) -> bool:
+    """With several variables each term is converted in Python, which more members or more minors do not repay."""
+    task, limits = problem.task, cutoffs()
+    work = problem.members * task.minors * task.order**3 if task.variables == 1 else 0
+    return task.order >= limits.dense_polynomial_order or work >= limits.dense_polynomial_work
+
+
 @chooser("symbolic entries")
 def choose_symbolic(problem: Problem) -> Names:
     """Interpolation pays for every possible coefficient; sparse arithmetic only for the terms that can arise."""
-    task, limits = problem.task, cutoffs()
+    task = problem.task
     asked_for = problem.on_gpu or problem.method in (Method.MODULAR, Method.DICHOTOMY)
-    # With several variables each term is converted in Python, which more members or more minors do not repay.
-    work = problem.members * task.minors * task.order**3 if task.variables == 1 else 0
-    repays_converting = task.order >= limits.dense_polynomial_order or work >= limits.dense_polynomial_work
-    mostly_filled = task.points <= min(limits.dense_polynomial_points, 4 * task.terms)
-    if asked_for or (problem.method is Method.AUTO and repays_converting and mostly_filled):
+    mostly_filled = task.points <= min(cutoffs().dense_polynomial_points, 4 * task.terms)
+    if asked_for or (problem.method is Method.AUTO and _repays_converting(problem) and mostly_filled):
         yield "interpolation/symbolic"
     yield "sparse"
 
@@ -96,11 +101,12 @@ class SymbolicJob(Job):
 
     def problem(self, run: Run, *chunks: Any) -> Work:
         task = SymbolicTask(self.order, self.minors, self.ring.variables, self.has_dense and not self.ring.relations)
-        if task.has_dense and 2**task.variables <= cutoffs().dense_polynomial_points:
+        problem = problem_of("symbolic entries", task, len(chunks[0]), run)
+        if task.has_dense and 2**task.variables <= cutoffs().dense_polynomial_points and _repays_converting(problem):
             lengths = sparse.entry_lengths(list(chunks), self.ring)
             points = math.prod(self.order * (length - 1) + 1 for length in lengths)
             task = task._replace(points=points, terms=sparse.likely_terms(chunks[0], self.order))
-        return problem_of("symbolic entries", task, len(chunks[0]), run), (Shared(self), *chunks)
+        return problem._replace(task=task), (Shared(self), *chunks)
 
     def answers(self, run: Run, *chunks: Array) -> Sequence[Array]:
         """By arithmetic on the polynomials."""
@@ -189,8 +195,7 @@ class SymbolicMinors(SymbolicJob):
 
     def answers(self, run: Run, *chunks: Array) -> Sequence[Array]:
         (a,) = chunks
-        subsets = self._rows.listed(), self._columns.listed()
-        values = (x for rows in a.tolist() for x in sparse.minors(rows, *subsets, self.ring, run))
+        values = chain.from_iterable(sparse.minors(x, self._rows, self._columns, self.ring, run) for x in a.tolist())
         return self._shaped(self.answer(values, len(a), self._rows.total, self._columns.total))
 
 
