@@ -25,13 +25,17 @@ def _stack_words(_: Any) -> Any:
     return types.CPointer(types.int64)(), emit
 
 
-@register_jitable
-def _copy(a: Array, work: Array) -> None:
+@register_jitable(forceinline=True)
+def _copy(a: Array, work: Array) -> int:
+    """Returns the largest size of an entry."""
+    largest = 0
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             work[i, j] = a[i, j]
             if work[i, j] < -INT64_MAX or (work[i, j] < 0 and a[i, j] > 0):
                 raise OverflowError("an entry of the matrix is 2^63 or more in size")
+            largest = max(largest, abs(work[i, j]))
+    return largest
 
 
 @register_jitable
@@ -47,7 +51,7 @@ def _copy_residues(a: Array, modulus: int, work: Array) -> None:
                 work[i, j] = word + modulus if word >= -modulus else word % modulus
 
 
-@register_jitable
+@register_jitable(forceinline=True)
 def _eliminate(a: Array, modulus: int, for_det: bool) -> tuple[int, int]:
     """The rank and the determinant, over Z for a modulus of 0."""
     rows, columns = a.shape
@@ -57,8 +61,7 @@ def _eliminate(a: Array, modulus: int, for_det: bool) -> tuple[int, int]:
     work = carray(words, (rows, columns)) if a.size <= _STACK_WORDS else np.empty((rows, columns), np.int64)
     no_pivoting = carray(words, (0, 2))
     if not modulus:
-        _copy(a, work)
-        found, minor = eliminate_over_z(work, no_pivoting)
+        found, minor = eliminate_over_z(work, _copy(a, work), no_pivoting)
     else:
         _copy_residues(a, modulus, work)
         found, minor = eliminate_modulo(work, modulus, no_pivoting)

@@ -239,6 +239,16 @@ def word_bits() -> int:
     return INT64_MAX.bit_length() - 1
 
 
+def word_bareiss_entry(steps: int) -> int:
+    """With entries up to this size, a difference of two products of minors below this order fits an int64."""
+    order = max(1, steps - 1)
+    squared_norm = INT64_MAX // 2 // order**order  # by Hadamard, a minor's square is at most (order entry^2)^order
+    entry = int(squared_norm ** (0.5 / order)) + 1
+    while entry ** (2 * order) > squared_norm:
+        entry -= 1
+    return entry
+
+
 def half_word_bits() -> float:
     """The same for an int32."""
     return rounded_down(math.log2(2**31 - 1))

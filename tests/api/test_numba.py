@@ -6,9 +6,11 @@ import sys
 import numba
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 
 import batchelim as be
 import batchelim_ref as ref
+from batchelim_kernels.bounds import word_bareiss_entry
 from cases import mixed_stack
 
 det, rank = numba.njit(lambda a: be.det(a)), numba.njit(lambda a: be.rank(a))
@@ -95,3 +97,15 @@ def largest(n):
 print(largest(4), sum(largest.stats.cache_hits.values()))""")
     runs = (subprocess.run([sys.executable, tmp_path / "search.py"], capture_output=True, text=True) for _ in range(2))
     assert [run.stdout or run.stderr for run in runs] == ["3 0\n", "3 1\n"]
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 9, 16, 17])
+def test_entries_at_the_edge_of_unchecked_words(n):
+    """A Hadamard matrix with a border has the largest minors that such entries can give."""
+    rng = np.random.default_rng(n)
+    for entry in max(1, word_bareiss_entry(n)), word_bareiss_entry(n) + 1:
+        for a in rng.choice([-entry, entry], (20, n, n)):
+            size = 1 << (n - 1).bit_length() - 1
+            a[:size, :size] = entry * hadamard(size)
+            if abs(expected := ref.det(a.tolist())) < 2**63:
+                assert (det(a), rank(a)) == (expected, ref.rank(a.tolist()))

@@ -465,3 +465,10 @@ def test_products_of_row_sums(n):
             return factors <= n and reduced * (n * min(entry, reduced)) ** factors <= (n + 2) * (limit // 2 + 2) ** 2
 
         assert_edge(bounds.permanent_factors(n, entry, modulus), holds)
+
+
+@covers("word_bareiss_entry")
+@pytest.mark.parametrize("steps", range(2, 20))
+def test_bareiss_in_unchecked_words(steps):
+    order = steps - 1
+    assert_edge(bounds.word_bareiss_entry(steps), lambda entry: 2 * (order * entry**2) ** order < 2**63)

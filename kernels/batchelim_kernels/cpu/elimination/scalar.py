@@ -28,7 +28,7 @@ def _reduce_entries(a: Array, p: int) -> bool:
     return True
 
 
-@helper
+@inline
 def raise_pivot(a: Array, k: int, column: int, pivoting: Array) -> int:
     """Exchange row k with the first from there down that is not 0 in `column`. Returns the sign, or 0 if none is."""
     for i in range(k, len(a)):

@@ -1,23 +1,55 @@
 """The determinant and the rank of one matrix of words, for a user's own compiled loop. `work` is overwritten."""
 
 import math
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
-from ...bounds import INT64_MAX
+from ...bounds import INT64_MAX, word_bareiss_entry
 from ...tasks import DET, Array
 from ..compiler.jit import helper, inline
-from ..simd.words import Divisor, bit_length, inverse_modulo, multiply_add_modulo
+from ..simd.words import Divisor, bit_length, inverse_modulo, multiply_add_modulo, odd_part
 from .scalar import over_z, raise_pivot
 
 _FORWARD = int(DET)
+_SAFE_ENTRIES = np.array(list(takewhile(bool, map(word_bareiss_entry, count()))))  # by the number of steps
 _SHORT_MODULUS = math.isqrt(INT64_MAX // 2)  # two products of its residues add up within a word
 
 
+@inline
+def _unchecked_bareiss(work: Array, pivoting: Array) -> tuple[int, int]:
+    rows, columns = work.shape
+    rank, previous, sign = 0, 1, 1
+    for column in range(columns):
+        turn = raise_pivot(work, rank, column, pivoting)
+        if not turn:
+            continue
+        pivot = work[rank, column]
+        has_rows = rank + 1 < rows
+        shift, inverse = odd_part(previous) if has_rows and abs(previous) > 1 else (0, previous)
+        for i in range(np.uint64(rank + 1), np.uint64(rows)):
+            factor = work[i, column]
+            for j in range(np.uint64(column + 1), np.uint64(columns)):
+                multiple = pivot * work[i, j] - factor * work[np.uint64(rank), j]
+                work[i, j] = np.int64(np.uint64(multiple >> shift) * np.uint64(inverse))
+        rank += 1
+        previous = pivot
+        sign *= turn
+    return rank, sign * previous
+
+
+@inline
+def eliminate_over_z(work: Array, largest: int, pivoting: Array) -> tuple[int, int]:
+    """The rank, and the determinant if that is full. No entry is larger in size than `largest`."""
+    steps = min(work.shape)
+    if steps < len(_SAFE_ENTRIES) and largest <= _SAFE_ENTRIES[steps]:
+        return _unchecked_bareiss(work, pivoting)
+    return _checked_bareiss(work, pivoting)
+
+
 @helper
-def eliminate_over_z(work: Array, pivoting: Array) -> tuple[int, int]:
-    """The rank, and the determinant if that is full."""
+def _checked_bareiss(work: Array, pivoting: Array) -> tuple[int, int]:
     rank, minor, sign = over_z(work, work.shape[1], _FORWARD, pivoting)
     if rank < 0:
         raise OverflowError("a minor of the matrix does not fit int64; call batchelim outside compiled code")
