@@ -47,6 +47,7 @@ class Recipe(NamedTuple):
     in_extension: JobMaker | None = None
     keeps_sparse: bool = False  # its job takes a sparse matrix as it is
     decides: bool = False  # which values are 0, as all do that have a need or a result in parts
+    defers: bool = False  # its job asks for the relations of algebraic numbers, where balls do not settle its answer
 
     def job_for(self, ring: Ring) -> JobMaker:
         if not ring.polynomial:
@@ -135,11 +136,12 @@ def _entries(operands: Sequence[Operand]) -> Iterator[object]:
     return chain.from_iterable(s.array.flat if s.array.dtype == object else s.array.flat[:1] for s in stacks)
 
 
-def _polynomial_ring(entries: list[object], options: Options, decides: bool) -> GivenPolynomials:
+def _polynomial_ring(entries: list[object], options: Options, recipe: Recipe | None) -> GivenPolynomials:
+    decides = recipe is not None and bool(recipe.decides or recipe.need or recipe.result)
     kinds = set(filter(is_polynomial_type, set(map(type, entries))))
     polynomials = [x for x in entries if type(x) in kinds]
     if library_of(polynomials[0]) == "sympy":
-        return Expressions(polynomials, options, decides)
+        return Expressions(polynomials, options, decides, defers=recipe is not None and recipe.defers)
     if not decides and share_a_ring(entries, polynomials, options) and not are_mostly_gaps(polynomials):
         return OwnPolynomials(polynomials, options)
     return FlintPolynomials(polynomials, options)
@@ -153,8 +155,7 @@ def _with_other_entries(
     if not are_coefficients and any(map(is_polynomial_type, set(map(type, _entries(operands))))):
         if options.dtype not in (None, object):
             raise TypeError("polynomials come back as objects; dtype cannot change that")
-        decides = recipe is not None and bool(recipe.decides or recipe.need or recipe.result)
-        ring = _polynomial_ring(list(_entries(operands)), options, decides)
+        ring = _polynomial_ring(list(_entries(operands)), options, recipe)
         return [each_stack(x, name, ring.converted) for x, name in zip(operands, names)], options._replace(ring=ring)
     scalable = not any(isinstance(x, Ragged) for x in operands)
     needs_integers = recipe is not None and Need.NO_FRACTIONS in recipe.need

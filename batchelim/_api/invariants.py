@@ -25,7 +25,7 @@ from .arguments import Recipe, call_of
 from .dispatch import array_operation
 
 _DET = Recipe("det", DetJob, symbolic=SymbolicDet, keeps_sparse=True)
-_RANK = Recipe("rank", RankJob, need=Need.DIVISION, symbolic=SymbolicRank, keeps_sparse=True)
+_RANK = Recipe("rank", RankJob, need=Need.DIVISION, symbolic=SymbolicRank, keeps_sparse=True, defers=True)
 _CHARPOLY = Recipe("charpoly", CharpolyJob, symbolic=SymbolicCharpoly, keeps_sparse=True)
 _MINPOLY = Recipe("minpoly", MinpolyJob, need=Need.DIVISION)
 _SIGNATURE = Recipe("signature", SignatureJob, need=Need.ORDER)

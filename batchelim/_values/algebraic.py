@@ -12,7 +12,8 @@ representation, 1999).
 import itertools
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -312,15 +313,28 @@ def is_algebraic(x: Any) -> bool:
     return _half_turns(x) is not None
 
 
-def primitive_element(numbers: list[Any]) -> NumberField:
-    """With one number that generates all."""
+@contextmanager
+def _explaining_refusal(numbers: list[Any]) -> Iterator[None]:
     try:
-        field = _field_of(numbers)
+        yield
     except _Refused as reason:
         raise ValueError(
             f"it is not known which values in {shown(numbers)} are 0, since {reason};"
             " det, adjugate, minors and charpoly take them"
         ) from None
+
+
+def separate_generators(numbers: list[Any]) -> NumberField:
+    """Each number with its own polynomial. That may lack relations between them, and so be no field."""
+    with _explaining_refusal(numbers):
+        generators = [Generator(x, *_number(x)) for x in numbers]
+    return NumberField(generators, [{tuple(int(x is y) for y in numbers): 1} for x in numbers])
+
+
+def primitive_element(numbers: list[Any]) -> NumberField:
+    """With one number that generates all."""
+    with _explaining_refusal(numbers):
+        field = _field_of(numbers)
     generator = sympy.Add(*map(sympy.Mul, field.weights, numbers))
     terms: list[dict[tuple[int, ...], Any]] = [
         {(k,): value for k, value in enumerate(x.coeffs())} for x in field.elements

@@ -6,7 +6,7 @@ import itertools
 import math
 import operator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import batchelim_ref as reference
@@ -25,12 +25,17 @@ if TYPE_CHECKING:
 _MOST_DEGREE = 2**10  # of a field in which a divisor lies; a limit on the time
 
 
-def _number_field(numbers: list[Any]) -> "NumberField":
+def _number_field(numbers: list[Any], may_defer: bool) -> tuple["NumberField", bool]:
+    """Also whether it has all the relations."""
     with importing():
-        from .algebraic import primitive_element
+        from .algebraic import primitive_element, separate_generators
         from .radicals import field_of_radicals
 
-    return field_of_radicals(numbers) or primitive_element(numbers)
+    if field := field_of_radicals(numbers):
+        return field, True
+    if may_defer and len(numbers) > 1:
+        return separate_generators(numbers), False
+    return primitive_element(numbers), True
 
 
 def _collect(x: Any, atoms: dict[Any, None], denominators: dict[Any, None]) -> None:
@@ -63,10 +68,11 @@ def _fraction(x: Any) -> int | Fraction:
 class Expressions(GivenPolynomials):
     """The variables are the `symbols`, then the reciprocals, and last the generators of any algebraic numbers.
 
-    Unless the operation `decides` what is 0, algebraic numbers are symbols too, and SymPy multiplies them out.
+    Unless the operation `decides` what is 0, algebraic numbers are symbols too, and SymPy multiplies them out. If
+    it `defers`, the relations between different numbers are not sought until it calls `with_all_relations`.
     """
 
-    def __init__(self, polynomials: list[Any], options: Options, decides: bool = False) -> None:
+    def __init__(self, polynomials: list[Any], options: Options, decides: bool = False, defers: bool = False) -> None:
         import sympy
 
         with importing():
@@ -92,7 +98,8 @@ class Expressions(GivenPolynomials):
             raise ValueError(f"the entries contain {shown(odd)}, which has no value modulo {shown(base.modulus)}")
         if denominators and not base.divides:
             raise ValueError(f"rational functions need a prime modulus, and {shown(base.modulus)} is composite")
-        field = _number_field(numbers)
+        field, is_complete = _number_field(numbers, defers and not denominators)  # those must be known not to be 0
+        self._completion = None if is_complete else cache(partial(Expressions, polynomials, options, decides))
         super().__init__(polynomials, options, len(self.symbols) + len(denominators) + len(field.generators))
         generators, self.reciprocals = self.context.gens(), len(denominators)
         self._values = {x: y for x, y in zip(self.symbols, generators) if x.is_commutative and x is not sympy.zoo}
@@ -134,6 +141,13 @@ class Expressions(GivenPolynomials):
             from .algebraic import has_full_rank
 
         return has_full_rank(rows, self._generators)
+
+    def with_all_relations(self, rows: list[list[Polynomial]]) -> tuple[list[list[Polynomial]], GivenPolynomials]:
+        if self._completion is None:
+            return rows, self
+        ring = self._completion()
+        images = [ring._values.get(x, ring.domain.zero) for x in self._outside]
+        return [[ring.domain.reduce(x.compose(*images, ctx=ring.context)) for x in row] for row in rows], ring
 
     def _coefficients(self, x: Polynomial, variable: int, count: int) -> list[Polynomial]:
         parts: list[dict[Any, Any]] = [{} for _ in range(count)]

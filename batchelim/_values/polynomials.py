@@ -157,6 +157,10 @@ class GivenPolynomials(Polynomials):
         """With `relations`: True if ball arithmetic proves it."""
         return False
 
+    def with_all_relations(self, rows: list[list[Polynomial]]) -> tuple[list[list[Polynomial]], "GivenPolynomials"]:
+        """The same matrix in a ring where only 0 stands for 0."""
+        return rows, self
+
     def inward(self, value: Any, name: str, index: tuple[int, ...]) -> Polynomial:
         if not is_polynomial(value):
             value = exact_number(value, name, index, self._floats)

@@ -66,7 +66,7 @@ def test_answers_are_in_the_given_numbers():
 )
 def test_what_cannot_be_proved_soon_is_refused(row):
     with pytest.raises(ValueError, match="it is not known"):
-        be.rank([row])
+        be.rank([row, row])
 
 
 def test_many_roots_need_no_primitive_element():
@@ -96,3 +96,21 @@ def test_roots_of_numbers_that_share_factors():
     a = sympy.Matrix([[cbrt(2), sqrt(3)], [I, sqrt(6) + 1]])
     found = be.inv(a)
     assert (a * found.numerator).expand() == found.denominator * sympy.eye(2)
+
+
+def test_balls_prove_full_rank_without_a_common_field():
+    """These numbers have a degree far above 128 together."""
+    numbers = [sympy.sqrt(k + sympy.sqrt(p)) for k, p in enumerate([2, 3, 5, 7, 11, 13], 1)]
+    numbers += [sympy.cos(sympy.pi / 7), sympy.exp(2 * sympy.I * sympy.pi / 11), sympy.Symbol("x")]
+    a = sympy.Matrix(3, 3, numbers)
+    assert be.rank(a) == 3
+    with pytest.raises(ValueError, match="it is not known"):
+        be.rank(a.col_join(a[0, :] + a[1, :])[[0, 1, 3], :])
+
+
+def test_relations_between_numbers_are_found_for_the_members_that_need_them():
+    x, root = sympy.Symbol("x"), sympy.sqrt(3 + 2 * sympy.sqrt(2))  # it is 1 + sqrt(2)
+    members = [[[root, x], [shift + sympy.sqrt(2), x]] for shift in (0, 1, 2)]
+    assert be.rank(members).tolist() == [2, 1, 2]
+    with pytest.raises(ValueError, match="which is 0"):
+        be.rank([[1 / (root - 1 - sympy.sqrt(2)), 0], [0, 1]])

@@ -202,4 +202,7 @@ def is_of_full_rank(rows: Rows, ring: GivenPolynomials) -> bool:
 
 
 def rank(rows: Rows, ring: GivenPolynomials) -> int:
-    return min(len(rows), len(rows[0])) if is_of_full_rank(rows, ring) else reference.rank(rows, ring.domain)
+    if is_of_full_rank(rows, ring):
+        return min(len(rows), len(rows[0]))
+    rows, ring = ring.with_all_relations(rows)
+    return reference.rank(rows, ring.domain)
