@@ -72,8 +72,11 @@ def matmul(x: Array, y: Array, run: Run) -> Array:
 def matmul_anywhere(x: Array, y: Array, run: Run) -> Array:
     """`matmul` on the run's device, and by its method."""
     count, _, columns = y.shape
-    if len(x) == 1 != count:  # one wide product instead of many thin ones
-        wide = matmul_anywhere(x, side_by_side(y, count), run)
+    if len(x) == 1 != count:
+        if columns == 1 and max(x.shape) <= cutoffs().lanes and not y.dtype.hasobject:
+            # Short vectors are rows as they lie, and take longer to lay side by side than to multiply.
+            return matmul_anywhere(y.swapaxes(1, 2), x.swapaxes(1, 2), run).swapaxes(1, 2)
+        wide = matmul_anywhere(x, side_by_side(y, count), run)  # one wide product instead of many thin ones
         return apart(wide[0], count, columns)
     if y.dtype.hasobject and y.size and not product_ring(run).finite:
         # Columns with long entries are multiplied apart, so that the others need not count their primes.

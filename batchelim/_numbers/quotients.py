@@ -9,11 +9,11 @@ import numpy as np
 
 from batchelim_kernels import cpu
 from batchelim_kernels.bounds import INT64_MAX
-from batchelim_kernels.portable.garbage import resting_collector
+from batchelim_kernels.garbage import resting_collector
 from batchelim_kernels.tasks import Array
 
 from .compiling import compiled_or_not
-from .gmp import longs_for
+from .gmp import flint, longs_for
 from .integers import largest, narrowed
 from .thresholds import cutoffs
 
@@ -61,8 +61,19 @@ def _cancel_words(rows: Array, denominators: Array) -> tuple[Array, Array]:
     return rows // common[:, None], denominators // common
 
 
+def _share_one(denominators: Array) -> bool:
+    """As the solutions for one matrix do, and so many that factoring it takes less than their gcds."""
+    if len(denominators) < cutoffs().factored_members or not denominators[0] == denominators[-1] != 0:
+        return False
+    return bool((denominators == denominators[0]).all())
+
+
 def _cancel_words_compiled(rows: Array, denominators: Array) -> tuple[Array, Array]:
     rows, denominators = np.ascontiguousarray(rows), np.ascontiguousarray(denominators)
+    if _share_one(denominators) and max(largest(rows), largest(denominators[:1])) <= INT64_MAX:
+        factorisation = [(int(p), exponent) for p, exponent in flint().fmpz(int(denominators[0])).factor()]
+        cpu.integers.elementwise.lowest_terms_by_factors(rows, denominators, factorisation)
+        return rows, denominators
     if cpu.integers.elementwise.lowest_terms(rows, denominators):
         return rows, denominators
     return _cancel_objects(rows, denominators)

@@ -225,6 +225,7 @@ class Thresholds:
     # ---- Systems that share their matrix.
     shared_repeats: int = 16  # matrices that each serve so many members are not copied for each, nor is a single one
     shared_columns: int = 4  # with so many right-hand sides a row, eliminating [a | I] and multiplying is cheaper
+    factored_members: int = 1024  # so many gcds take longer than factoring the denominator that they share
     shared_work: int = 2**15  # fewer multiplications are not worth a second launch
 
     # ---- Products.

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 from .critical import importing
+from .garbage import resting_collector
 
 _IMPORTED: set[str] = set()
 
@@ -22,7 +23,7 @@ def imported(name: str) -> ModuleType:
 
 def modules_of(package: str) -> Callable[[str], ModuleType]:
     def module(name: str) -> ModuleType:
-        with importing():
+        with importing(), resting_collector():
             if not find_spec(f"{package}.{name}"):
                 raise AttributeError(name)
             return import_module(f"{package}.{name}")

@@ -1,5 +1,7 @@
 """One matrix with a stack of right-hand sides."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -59,3 +61,15 @@ def test_a_few_wide_products_fill_the_lanes(limits, modulus, count):
     a, b = random_stack((count, 3, 5), 62), random_stack((count, 5, 37), 62, seed=1)
     for right in b, b[0]:
         assert be.matmul(a, right, modulus=modulus).tolist() == (a @ right % modulus).tolist()
+
+
+@pytest.mark.parametrize("determinant", [1, -1, 360, -(2**5 * 3**3 * 7**2), 3**20, -(2**40), 1000003 * 999983])
+def test_many_solutions_are_cancelled_by_the_factors_of_their_denominator(determinant):
+    a = np.array([[determinant, 6], [0, 1]])
+    rng = np.random.default_rng(0)
+    b = rng.integers(-3, 4, (2000, 2, 1)) * rng.choice([0, 1, 8, 9, 49, 3**12, 999983], (2000, 1, 1))
+    with replaced(compiling="always"):
+        found = be.solve(a, b, threads=1)
+    for (u, v), top, bottom in zip(b[:, :, 0].tolist(), found.numerator[:, :, 0].tolist(), found.denominator.tolist()):
+        x = Fraction(u - 6 * v, determinant)
+        assert (top, bottom) == ([x.numerator, v * x.denominator], x.denominator)

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_info
 
 import batchelim as be
 import batchelim_kernels
+from batchelim_kernels.garbage import resting_collector
 from batchelim_kernels.portable import dichotomy_steps
-from batchelim_kernels.portable.garbage import resting_collector
 
 STACK = np.random.default_rng(0).integers(-100, 101, (20_000, 8, 8))
 

@@ -14,7 +14,7 @@ from numba.core.registry import CPUDispatcher
 
 from ...compilation import NotCompiled, may_compile
 from ...critical import allow_interrupt, holding_interrupts
-from ...portable.garbage import resting_collector
+from ...garbage import resting_collector
 from ...tasks import Array
 from . import keys
 from .cache import KernelCache

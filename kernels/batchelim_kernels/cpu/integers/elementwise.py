@@ -1,10 +1,12 @@
 """Word arithmetic over whole arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ...bounds import WORD_LIMIT
 from ...tasks import Array
 from ..compiler.jit import frozen, helper, kernel
 from ..simd.words import Divisor, divisor, multiply_add_modulo, odd_part
@@ -116,3 +118,37 @@ def lowest_terms(numerators: Array, denominators: Array) -> bool:
     for k in range(len(numerators)):
         denominators[k] = _cancel(numerators[k], denominators[k])
     return True
+
+
+@kernel
+def _cancel_factors(numerators: Array, denominators: Array, factors: Array) -> None:
+    """x is a multiple of an odd q just if x / q modulo 2^64 is so small that q times it cannot have wrapped.
+
+    Each row of `factors` has, for a power q of a prime p: 1 / q modulo 2^64, (2^64 - 1) // q, and 1 / p.
+    """
+    for k in range(len(numerators)):
+        denominator = denominators[k]
+        bits = denominator
+        for j in range(numerators.shape[1]):
+            bits |= numerators[k, j]
+        inverse = np.uint64(1 if denominator > 0 else -1)
+        for t in range(len(factors)):
+            divides = True
+            for j in range(numerators.shape[1]):
+                divides &= np.uint64(abs(numerators[k, j])) * factors[t, 0] <= factors[t, 1]
+            inverse *= factors[t, 2] if divides else np.uint64(1)
+        shift = trailing_zeros(bits)
+        for j in range(numerators.shape[1]):
+            numerators[k, j] = np.int64(np.uint64(numerators[k, j] >> shift) * inverse)
+        denominators[k] = np.int64(np.uint64(denominator >> shift) * inverse)
+
+
+def lowest_terms_by_factors(numerators: Array, denominators: Array, factorisation: Iterable[tuple[int, int]]) -> None:
+    """As `lowest_terms` for values above -2^63, where all denominators have these primes and exponents."""
+    factors = [
+        (pow(p, -k, WORD_LIMIT), (WORD_LIMIT - 1) // p**k, pow(p, -1, WORD_LIMIT))
+        for p, exponent in factorisation
+        if p > 2
+        for k in range(1, exponent + 1)
+    ]
+    _cancel_factors(numerators, denominators, np.array(factors, np.uint64).reshape(-1, 3))

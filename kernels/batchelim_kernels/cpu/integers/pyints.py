@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...portable.garbage import resting_collector
+from ...garbage import resting_collector
 from ...tasks import Array
 from ..compiler.jit import frozen, inline, object_kernel
 from ..simd.words import bit_length
