@@ -109,7 +109,7 @@ def _are_signs(lines: list[str]) -> bool:
 
 def _are_bits(lines: list[str], complete: bool) -> bool:
     """Under titles, as nauty's showg prints them, only square blocks are surely no columns of numbers."""
-    titles = {line for line in lines if line.strip("01")}
+    titles = {line for line in set(lines) if line.strip("01")}
     if not all(map(is_text, titles)):
         return False
     blocks = [list(rows) for is_title, rows in groupby(lines, titles.__contains__) if not is_title]
@@ -161,7 +161,8 @@ def _announced_format(lines: list[str]) -> str | None:
 def _format_by_layout(lines: list[str], complete: bool, source: Source) -> str:
     if _are_graphs(lines):
         return "graph6"
-    content = [rest.strip() for line in lines if (rest := uncommented(line)) or not line]
+    rests = {line: uncommented(line) for line in set(lines)}  # short rows repeat
+    content = [rest.strip() for line in lines if (rest := rests[line]) or not line]
     filled = list(filter(None, content))
     if not filled:
         return "text"
@@ -188,7 +189,7 @@ def detect(source: Source) -> str:
     if format := _binary_format(source.magic):
         return format
     lines, complete = source.head()
-    if any("\0" in line for line in lines):
+    if "\0" in "".join(lines):
         raise ValueError("this is a binary file in no known format")
     if format := _announced_format(lines):
         return format

@@ -5,11 +5,13 @@ there is one. The graphs need nauty's `geng`, and the knots the extra `test`.
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 JOBS = ("census", "cospectral", "knots", "mds", "many_primes", "polynomial_minors")
@@ -28,6 +30,12 @@ def _warm_up(job: str, side: str, data: Path, cache: Path) -> None:
     program = f"import sys; from bench.jobs.{job} import {side}; {side}(sys.argv[1])"
     settings = {"NUMBA_CACHE_DIR": str(cache), "BATCHELIM_COMPILE": "always"}
     subprocess.run([sys.executable, "-c", program, data], env=os.environ | settings, check=True)
+
+
+def _write_bytecode() -> None:
+    """pip does this for an ordinary install, as it has for the scripts' libraries. An editable one may have none."""
+    for package in "batchelim", "batchelim_kernels", "batchelim_ref":
+        compileall.compile_dir(Path(find_spec(package).origin).parent, quiet=2)
 
 
 def measure(job: str, folder: Path, rounds: int) -> str:
@@ -55,6 +63,7 @@ def main() -> None:
     parser.add_argument("jobs", nargs="*", default=JOBS, help=f"of {', '.join(JOBS)}; default: all")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
+    _write_bytecode()
     for job in arguments.jobs:
         with tempfile.TemporaryDirectory() as folder:
             print(measure(job, Path(folder), arguments.rounds), flush=True)
