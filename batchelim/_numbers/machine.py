@@ -1,7 +1,9 @@
 """The cores and the memory that this process may use: the machine's, or less within a Linux control group."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -71,7 +73,15 @@ def working_memory(wanted: int) -> int:
     return int(min(wanted, _group_memory(_ROOT) / 4))
 
 
+def _physical_memory() -> int:
+    if sys.platform != "win32":
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    # MEMORYSTATUSEX has its own length in the low half of the first word, and the total in the second.
+    status = (ctypes.c_uint64 * 8)()
+    status[0] = ctypes.sizeof(status)
+    return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _ASSUMED_MEMORY
+
+
 def usable_memory() -> int:
     """In bytes, whether or not they are in use."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else _ASSUMED_MEMORY
-    return int(min(physical, _group_memory(_ROOT)))
+    return int(min(_physical_memory(), _group_memory(_ROOT)))

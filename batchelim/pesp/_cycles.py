@@ -112,9 +112,23 @@ class Forest:
 
 
 def cycle_matrix(network: Network) -> Any:
-    """An integral cycle basis as a SciPy sparse array (cycles, activities) of 1 and -1.
+    """An integral cycle basis.
 
     Slacks y belong to a timetable just when this matrix times (lower + y) is 0 modulo the period.
+
+    Parameters
+    ----------
+    network : Network
+
+    Returns
+    -------
+    scipy.sparse.csr_array, shape (cycles, activities)
+        With 1 where a cycle follows an activity, and -1 where it goes against it.
+
+    Examples
+    --------
+    >>> cycle_matrix(Network([("a", "b", 5, 10), ("a", "b", 7, 20)], period=60)).toarray().tolist()
+    [[-1, 1]]
     """
     return Forest(network._arcs).matrix()
 
@@ -155,6 +169,23 @@ class Slacks:
 def solution_set(network: Network) -> Slacks:
     """All slacks that satisfy the cycles' congruences, with the fixed activities taken out.
 
+    Parameters
+    ----------
+    network : Network
+
+    Returns
+    -------
+    Slacks
+
+    Raises
+    ------
+    Contradiction
+        If the fixed activities allow no timetable.
+    ValueError
+        If over 2,000 activities are not fixed.
+
+    Examples
+    --------
     >>> network = Network([("a", "b", 5, 5), ("b", "c", 1, 9), ("c", "a", 1, 9)], period=10)
     >>> found = solution_set(network)
     >>> found.activities.tolist(), found.solutions.particular.tolist(), found.solutions.count

@@ -108,7 +108,34 @@ def _activity(cells: list[str], width: int, source: Source) -> Activity:
 
 
 def read(path: Any, period: int | None = None) -> Network:
-    """A PESPlib file, or LinTim's Activities-periodic.giv or its folder. Give `period` unless the file does."""
+    """The network in a file.
+
+    Parameters
+    ----------
+    path : path
+        A PESPlib file, or LinTim's Activities-periodic.giv or its folder. A header that names the columns decides
+        their order.
+    period : int, optional
+        Needed unless the file gives it.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    FormatError
+        Naming the line that cannot be read, or if the period is missing or differs from the file's.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ring.txt")
+    ...     _ = path.write_text("1; 1; 2; 5; 10; 3\\n2; 2; 1; 45; 53; 1\\n")
+    ...     read(path, period=60)
+    <Network of 2 events and 2 activities, period 60>
+    """
     events: list[Any] = []
     period = None if period is None else whole_number("period", period, 1)
     path = Path(path) / _ACTIVITIES if os.path.isdir(path) else path

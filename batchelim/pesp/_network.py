@@ -29,6 +29,11 @@ LONGEST_PERIOD = 2**31
 
 
 class Activity(NamedTuple):
+    """The time from the event `source` to `target` lies within the bounds, modulo the period.
+
+    Each unit of time above `lower` costs `weight`.
+    """
+
     source: Hashable
     target: Hashable
     lower: int
@@ -90,11 +95,25 @@ class Arcs(NamedTuple):
 
 
 class Network:
-    """Activities are (source, target, lower, upper, weight) or mappings with those keys, or with "from" and "to".
+    """Events that repeat with a period, and the activities between them.
 
-    Events have any hashable names. `events` lists them in the order that timetables use: those given, and then the
-    others as they appear. Names that look alike, such as "Bern" and "bern.", give a `FormatWarning`.
+    Parameters
+    ----------
+    activities : iterable
+        Each is (source, target, lower, upper, weight), or a mapping with those keys or with "from" and "to". Events
+        have any hashable names; those that look alike, such as "Bern" and "bern.", give a `FormatWarning`.
+    period : int
+        At most 2^31.
+    events : iterable, optional
+        The first in the order that timetables use. The others follow as they appear; the attribute `events` has all.
 
+    Raises
+    ------
+    ValueError
+        If an activity's bounds are not whole or not in order, or its weight is no finite number.
+
+    Examples
+    --------
     >>> Network([("a", "b", 5, 10, 2), ("b", "a", 45, 53)], period=60).events
     ('a', 'b')
     """
@@ -145,7 +164,7 @@ def _stacked(network: Network, times: Any, name: str) -> Stack:
 
     array, rational = as_array(list(map(listed, times)) if isinstance(times, list) else listed(times), name, None, 0)
     if rational:
-        array, rational = exact_objects(array, name, INTEGERS)
+        array, rational = exact_objects(array, name, INTEGERS, "binary")
     if rational or array.shape[-1:] != (len(network.events),):
         found = "fractions" if rational else array.shape
         raise ValueError(f"{name} must be whole numbers, (..., {len(network.events)}); these are {found}")
@@ -161,8 +180,26 @@ def one_timetable(network: Network, times: Any, name: str) -> Array:
 
 
 def evaluate(network: Network, times: Any) -> Evaluation:
-    """Judge timetables: (..., events) in the order of `network.events`, or mappings from event to time.
+    """Judge a timetable, or a stack of them.
 
+    Parameters
+    ----------
+    network : Network
+    times : array_like, shape (..., events), or mappings
+        In the order of `network.events`, or from each event to its time.
+
+    Returns
+    -------
+    Evaluation
+        With `feasible`, `violated` and `slack`.
+
+    Raises
+    ------
+    ValueError
+        If a time is missing or not whole.
+
+    Examples
+    --------
     >>> found = evaluate(Network([("a", "b", 5, 10, 2)], period=60), [[0, 7], [0, 11]])
     >>> found.feasible.tolist(), found.slack.tolist()
     ([True, False], [4, 12])

@@ -29,6 +29,7 @@ def test_docstrings(package):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")  # no window
     text = page.read_text("utf-8").replace("```", "")
     test = doctest.DocTestParser().get_doctest(text, {"be": be, "np": np}, page.name, str(page), 0)
     assert doctest.DocTestRunner().run(test).failed == 0

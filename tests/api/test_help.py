@@ -23,7 +23,7 @@ def test_each_command_has_an_example_that_it_accepts(cli, name):
 
 
 def test_docstrings_explain_each_parameter():
-    functions = [getattr(module, name) for module in (be, be.poly) for name in module.__all__]
+    functions = [getattr(module, name) for module in (be, be.poly, be.pesp) for name in module.__all__]
     for function in filter(inspect.isfunction, functions):
         explained = {
             name
@@ -31,7 +31,8 @@ def test_docstrings_explain_each_parameter():
             for name in re.findall(r"\w+", line)
         }
         assert set(inspect.signature(function).parameters) <= explained, function
-        assert {"Parameters", "Raises", "Examples"} <= explained, function
+        assert {"Parameters", "Examples"} <= explained, function
+        assert "Raises" in explained or function is be.pesp.cycle_matrix, function  # it takes every network
 
 
 def test_signatures_show_the_keywords_that_have_a_use():

@@ -2,7 +2,6 @@
 
 import io
 import json
-import resource
 import subprocess
 import sys
 from fractions import Fraction
@@ -83,6 +82,7 @@ def test_a_closed_pipe_and_a_full_disk(tmp_path):
         assert child.stdout.readline() == b"123456\n"
         child.stdout.close()
         assert (child.stderr.read(), child.wait()) == (b"", 0)
+    resource = pytest.importorskip("resource")
     (tmp_path / "kept").write_text("before")
     done = subprocess.run(
         [*command, "-o", tmp_path / "kept"],

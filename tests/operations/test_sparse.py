@@ -1,7 +1,6 @@
 """Large sparse matrices with known answers."""
 
 import math
-import os
 
 import flint
 import numpy as np
@@ -118,7 +117,7 @@ def test_mostly_zeros_lists_and_stacks():
 
 
 def test_fill_past_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(os, "sysconf", lambda name: 2**13)
+    monkeypatch.setattr("batchelim._numbers.machine._physical_memory", lambda: 2**26)
     places = np.random.default_rng(0).integers(0, 60_000, (2, 360_000))
     a = sparse.coo_array((np.ones(360_000, int), places), (60_000, 60_000))
     with pytest.raises(be.TooLargeError, match=r"fill|core"):
@@ -256,7 +255,7 @@ def test_a_core_modulo_2_needs_no_words(monkeypatch):
     a = codes.low_density(6000, 12_000, 40)
     expected = be.rank(a.astype(np.uint8).toarray(), modulus=2, method="modular")
     b = a @ np.random.default_rng(0).integers(0, 2, 12_000) % 2
-    monkeypatch.setattr(os, "sysconf", lambda name: 2**13)
+    monkeypatch.setattr("batchelim._numbers.machine._physical_memory", lambda: 2**26)
     assert be.rank(a, modulus=2) == expected
     assert np.array_equal(a @ be.solve(a, b, modulus=2).numerator % 2, b)
     with pytest.raises(be.TooLargeError):

@@ -148,7 +148,10 @@ def test_a_reader_never_sees_a_writers_half(folder):
         return cache.read_entry("shared")
 
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(write_and_read, payloads * 25)) <= set(payloads)
+        found = set(pool.map(write_and_read, payloads * 25))
+    if sys.platform == "win32":  # it opens no file that is being replaced, and the kernel is then compiled
+        found.discard(None)
+    assert found and found <= set(payloads)
     assert len(list(folder.iterdir())) == 1
 
 

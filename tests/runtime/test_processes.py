@@ -41,6 +41,7 @@ def test_calls_from_several_threads():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
 def test_a_forked_child():
     expected = be.det(STACK, threads=2)
     with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -49,6 +50,7 @@ def test_a_forked_child():
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
 def test_an_interrupt_ends_a_call_that_would_take_hours(threads):
     code = f"""
 import numpy as np, batchelim as be

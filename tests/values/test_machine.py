@@ -41,7 +41,7 @@ def within(tmp_path, monkeypatch):
             (tmp_path / name).write_text(text)
         monkeypatch.setattr(machine, "_ROOT", tmp_path)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-        monkeypatch.setattr(os, "sysconf", lambda _: 2**18, raising=False)
+        monkeypatch.setattr(machine, "_physical_memory", lambda: 2**36)
 
     return enter
 
@@ -61,3 +61,7 @@ def test_calls_keep_within_a_group(within, files):
 def test_without_limits(within, files):
     within(files)
     assert (machine.usable_cores(), machine.usable_memory()) == (64, 2**36)
+
+
+def test_the_system_tells_its_memory():
+    assert machine._physical_memory() == pytest.importorskip("psutil").virtual_memory().total
