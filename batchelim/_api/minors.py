@@ -223,7 +223,7 @@ def iter_minors(
     Parameters
     ----------
     a : array_like, (..., m, n)
-        One matrix or a stack of them.
+        One matrix or a stack of them. It is read as the blocks are made, so it must not change meanwhile.
     k : int
         The order of the minors, from 0 to min(m, n).
     with_rows, with_columns : iterable of int, optional
