@@ -1,7 +1,6 @@
 """Other libraries' matrices, in memory and on a Dask cluster."""
 
 import os
-import signal
 import time
 
 import dask
@@ -107,7 +106,7 @@ def test_a_cluster_with_zarr_and_a_killed_worker(cluster, cli, tmp_path):
         time.sleep(0.05)
         if (block == STACK[1, 7]).all(axis=(-1, -2)).any() and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return block
 
     stack = be.read(tmp_path / "stack.zarr")

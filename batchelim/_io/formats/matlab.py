@@ -1,5 +1,6 @@
 """MATLAB's .mat files before version 7.3, through SciPy."""
 
+import inspect
 import math
 import re
 import struct
@@ -74,6 +75,8 @@ def read_matlab(source: Source) -> Iterator[Batch]:
         from scipy.io import loadmat, whosmat
 
     key = source.settings.key
+    # SciPy warns without this keyword from 1.18, and lacks it before 1.15.
+    as_arrays = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
     with spooled(source.bytes) as file, damage("MATLAB file"):
         variables = whosmat(file)
         for name, shape, kind in variables:
@@ -83,7 +86,7 @@ def read_matlab(source: Source) -> Iterator[Batch]:
             if not re.fullmatch(r"u?int\d+|double|single|logical|sparse|struct", kind):
                 raise ValueError(f"the variable {shown(name)} is a {kind}; name one that is a matrix (--key)")
             source.limits.require_shape(shape[0], shape[1], 0 if kind in ("sparse", "logical") else math.prod(shape))
-            value = loadmat(file, variable_names=[name])[name]
+            value = loadmat(file, variable_names=[name], **as_arrays)[name]
             if kind == "struct":
                 name, value = _field(value, name, key)
             elif key not in (None, name):
