@@ -61,7 +61,7 @@ def _eliminate(a: Array, modulus: int, for_det: bool) -> tuple[int, int]:
     work = carray(words, (rows, columns)) if a.size <= _STACK_WORDS else np.empty((rows, columns), np.int64)
     no_pivoting = carray(words, (0, 2))
     if not modulus:
-        found, minor = eliminate_over_z(work, _copy(a, work), no_pivoting)
+        found, minor = eliminate_over_z(work, _copy(a, work), for_det, no_pivoting)
     else:
         _copy_residues(a, modulus, work)
         found, minor = eliminate_modulo(work, modulus, no_pivoting)

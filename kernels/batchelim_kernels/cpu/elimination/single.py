@@ -40,12 +40,26 @@ def _unchecked_bareiss(work: Array, pivoting: Array) -> tuple[int, int]:
 
 
 @inline
-def eliminate_over_z(work: Array, largest: int, pivoting: Array) -> tuple[int, int]:
-    """The rank, and the determinant if that is full. No entry is larger in size than `largest`."""
+def _cofactor_sum(a: Array) -> int:
+    """Of 3 x 3. Its 6 E^3 is within the budget for Bareiss's 8 E^4."""
+    total = 0
+    for j, k, last in (0, 1, 2), (1, 2, 0), (2, 0, 1):
+        total += a[0, j] * (a[1, k] * a[2, last] - a[1, last] * a[2, k])
+    return total
+
+
+@inline
+def eliminate_over_z(work: Array, largest: int, for_det: bool, pivoting: Array) -> tuple[int, int]:
+    """The rank, and the determinant if that is full. No entry is larger in size than `largest`.
+
+    If it is `for_det`, a singular matrix may get full rank, with the determinant 0.
+    """
     steps = min(work.shape)
-    if steps < len(_SAFE_ENTRIES) and largest <= _SAFE_ENTRIES[steps]:
-        return _unchecked_bareiss(work, pivoting)
-    return _checked_bareiss(work, pivoting)
+    if steps >= len(_SAFE_ENTRIES) or largest > _SAFE_ENTRIES[steps]:
+        return _checked_bareiss(work, pivoting)
+    if for_det and steps == 3:  # the search for pivots would take longer
+        return 3, _cofactor_sum(work)
+    return _unchecked_bareiss(work, pivoting)
 
 
 @helper
