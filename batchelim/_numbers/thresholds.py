@@ -133,7 +133,7 @@ class Thresholds:
     point_seconds: float = 5e-9  # for each value of a polynomial and each prime
 
     # ---- When to compile.
-    import_seconds: float = 0.5  # of Numba, and a first kernel from the cache
+    import_seconds: float = 0.35  # of Numba, and a first kernel from the cache
     helper_seconds: float = 0.6  # to compile one pass over an array
     clocked_seconds: float = 0.02  # a slice on the floor, by which the rest of the call is foretold
     python_entries: int = 256  # fewer Python ints than this are not worth a compiled pass

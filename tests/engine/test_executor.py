@@ -33,6 +33,7 @@ REACHED = {
     "determinants": [("minors k=2", "rationals"), ("principal_minors", "modulo 2^64")],
     "determinants/maximal": [("minors k=2", "modulo 2^89-1", (14, 15))],
     "expansion/subsets": [("minors k=2", "small integers", (4, 5))],
+    "stack-expansion/compound": [("minors k=2", x, (4, 5)) for x in ("modulo 101", "GF(2^8)")],
     "kernel-expansion": [("maximal_minors", "small integers", (9, 10))],
     "principal-tree/subsets": [("principal_minors", "small integers", (6, 6))],
     "all-minors": [("find_minor which=zero", "modulo 101")],

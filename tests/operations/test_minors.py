@@ -141,3 +141,10 @@ def test_command_line(cli):
     assert cli("minors", "a", "-k", 1, a="5 6\n\n7 8\n")[1] == "5\n6\n7\n8\n"
     assert cli("minors", "a", "--subsets", "--with-columns", 2, a="1 0 2\n0 1 3\n")[1] == "0 0 1 0 2 3\n0 0 1 1 2 -2\n"
     assert "a, line 4: k must be from 0 to 1" in cli("minors", "a", "-k", 2, a="1 0 2\n0 1 3\n\n1 2 3\n")[2]
+
+
+@pytest.mark.parametrize("modulus", [2, 32003, 2**26 - 5, 2**31 - 1, 2**64 - 59])
+def test_all_choices_of_rows_are_expanded_together(limits, modulus):
+    limits(forced="stack-expansion/compound")
+    for rows, columns, order in (3, 3, 2), (5, 4, 3), (4, 6, 2), (6, 6, 5):
+        check_minors(mixed_stack(rows, columns, bits=70 if rows == 3 else 62, count=9), order, modulus)

@@ -140,7 +140,13 @@ class StackExpansion(Expansion):
     name = "stack-expansion"
 
     def expanded(self, launch: Launch, run: Run, a: Array, scales: Array) -> Array:
-        return cpu.minors.stack_expansion.maximal_minors(tables(launch), a, scales)
+        return cpu.minors.stack_expansion.minors(tables(launch), a, scales, a.shape[2])
+
+    def compounds(self, launch: Launch, a: Array) -> Array:
+        """Modulo the launch's one modulus, where its task describes one choice of the rows of a."""
+        ones = np.ones((1, len(a)), np.int64)
+        found = cpu.minors.stack_expansion.minors(tables(launch), as_words(a, launch), ones, launch.task.rows)
+        return residue_values(found[0], launch)
 
 
 class Laplace(ImageKernel):
@@ -153,5 +159,5 @@ class Laplace(ImageKernel):
 
     def images(self, launch: Launch, run: Run, a: Array, b: Array) -> Eliminated:
         ones = np.broadcast_to(as_words(np.ones(1, np.int64), launch), (len(launch.moduli), len(a)))
-        minor = cpu.minors.stack_expansion.maximal_minors(tables(launch), as_words(a, launch), ones)[:, :, 0]
+        minor = cpu.minors.stack_expansion.minors(tables(launch), as_words(a, launch), ones, a.shape[1])[:, :, 0]
         return Eliminated.generic(launch.task, minor)

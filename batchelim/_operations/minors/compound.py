@@ -28,6 +28,7 @@ from ..._values.options import Method
 from ..._values.resident import Resident, on_host
 from ..._values.stacks import Stack, require_square
 from ..._values.subsets import Choice
+from . import whole  # noqa: F401 - it registers its candidate
 from .tasks import Indices, Minors, MinorsTask, choices, in_one_launch, minors_task, of_subsets, padded_work
 
 _SHORTEST_BLOCK = 64
@@ -35,6 +36,12 @@ _SHORTEST_BLOCK = 64
 
 def are_few(task: MinorsTask, members: int) -> bool:
     return members * padded_work(task) <= cutoffs().few_minors_work
+
+
+def _repays_one_launch(problem: Problem) -> bool:
+    """Maximal minors have only one choice on one side, and so nothing to share."""
+    task = problem.task
+    return problem.members >= cutoffs().stack_expansion_pairs and 1 < task.highest_order < min(task.rows, task.columns)
 
 
 @chooser("minors")
@@ -45,6 +52,8 @@ def choose_minors(problem: Problem) -> Names:
     if not few and problem.method in (Method.AUTO, Method.MODULAR):
         if task.highest_order >= cutoffs().principal_tree_order:
             yield "principal-tree/subsets"
+        if _repays_one_launch(problem):
+            yield "stack-expansion/compound"
         yield from ("expansion/subsets", "schur-expansion", "kernel-expansion")  # the shape admits one of them
     yield "determinants"
 

@@ -150,7 +150,7 @@ class Search(Candidate):
     def cost(self, problem: Problem) -> Cost:
         """Most searches end in the first blocks."""
         limits = cutoffs()
-        return Cost(limits.search_block * limits.minor_seconds / 2, 8 * limits.search_block)
+        return Cost(limits.search_block * limits.minor_seconds / 2, 32 * limits.search_block)
 
     def run(self, problem: Problem, run: Run, *operands: Any) -> Outcome:
         task, limits = problem.task, cutoffs()

@@ -1,7 +1,7 @@
 """`expansion` for many small matrices. With a (member, modulus) pair in each lane, no term needs a gather."""
 
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -13,25 +13,24 @@ from ..simd.vectors import any_true, lane_count, load, not_equal, splat, store
 
 
 @lru_cache(maxsize=16)
-def _program(order: int, n: int) -> tuple[Array, Array]:
+def _program(m: int, n: int, order: int) -> tuple[Array, Array]:
     """The places of each term's two factors, and how many minors there are of each order from 1.
 
-    A tile holds the entries, the scale, the entries' negatives, and then the minors of the last rows by order.
+    A tile holds the entries, the scale, the entries' negatives, and then the minors by order. Each is expanded along
+    its first row, so a smaller one is needed only if enough rows lie above it.
     """
-    entries = order * n
-    places: dict[tuple[int, ...], int] = {(): entries}
+    entries = m * n
+    places: dict[tuple[tuple[int, ...], ...], int] = {((), ()): entries}
     terms = []
     counts = []
     for size in range(1, order + 1):
-        subsets = list(combinations(range(n), size))
-        row = (order - size) * n
-        for subset in subsets:
-            terms += [
-                (row + column + (0 if t % 2 else entries + 1), places[subset[:t] + subset[t + 1 :]])
-                for t, column in enumerate(subset)
-            ]
-            places[subset] = 2 * entries + len(places)
-        counts.append(len(subsets))
+        minors = list(product(combinations(range(order - size, m), size), combinations(range(n), size)))
+        for rows, columns in minors:
+            for t, column in enumerate(columns):
+                entry = rows[0] * n + column + (0 if t % 2 else entries + 1)
+                terms.append((entry, places[rows[1:], columns[:t] + columns[t + 1 :]]))
+            places[rows, columns] = 2 * entries + len(places)
+        counts.append(len(minors))
     return np.array(terms, np.uint32), np.array(counts)
 
 
@@ -67,9 +66,9 @@ def _expand(
         unload_tile(tile, target - counts[-1], places[: counts[-1]], lanes, members, out)
 
 
-def maximal_minors(moduli: Moduli, a: Array, scales: Array) -> Array:
-    """As in `expansion`."""
-    terms, counts = _program(*a.shape[2:])
+def minors(moduli: Moduli, a: Array, scales: Array, order: int) -> Array:
+    """As `expansion.maximal_minors`, but for each choice of so many rows in turn."""
+    terms, counts = _program(*a.shape[2:], order)
     entries = a.shape[2] * a.shape[3]
     out = np.zeros((*scales.shape, counts[-1]), a.dtype)
     places = np.arange(max(entries, counts[-1]))
