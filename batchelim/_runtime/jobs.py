@@ -49,6 +49,7 @@ class Job:
     work = math.inf  # multiplications for one member, where its shape alone tells
     takes_resident = True  # whether chunks can stay on the GPU that they came from
     takes_word_scales = False  # or else they are Python ints, whose products cannot overflow
+    shows_scales = False  # in its result; so floats need their least ones, not those that suit a whole chunk
     device: str | None = None  # the GPU that it runs on
     copying_threads = 1  # for each chunk that goes there
     outermost = False  # the user asked for it, and not another job
@@ -107,7 +108,7 @@ class Job:
 
     def _scaled_chunks(self, start: int, stop: int) -> Sequence[Array]:
         floats = next((stack.floats for stack in self.operands if stack.floats), None)
-        if floats and all(stack.floats or not stack.rational for stack in self.operands):
+        if floats and not self.shows_scales and all(stack.floats or not stack.rational for stack in self.operands):
             parts = [stack.raw(start, stop) for stack in self.operands]
             if (joint := _side_by_side(parts)) is not None:
                 scaled, scales = scaled_floats(joint, floats)

@@ -90,3 +90,9 @@ def test_forms_of_fractions():
     smith, hermite = be.smith_form(a, True), be.hermite_form(a, True, "column")
     assert ((smith.u @ a @ smith.v).diagonal(0, 1, 2) == smith.diagonal).all()
     assert (a @ hermite.u == hermite.h).all()
+
+
+def test_cramers_parts_of_decimals_do_not_depend_on_the_neighbours():
+    a, b = np.array([[[[0.5, 1.0]]], [[[0.125, 3.0]]]]), np.array([[2.0, 0.5]])
+    for found in be.poly.solve(a[0], b, floats="decimal"), be.poly.solve(a, b, floats="decimal")[0]:
+        assert (found.numerator.tolist(), found.denominator.tolist()) == ([[4, 1]], [1, 2])

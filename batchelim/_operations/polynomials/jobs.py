@@ -159,6 +159,8 @@ def _cramer(system: Array, run: Run) -> Array:
 class SolveJob(_ByPointsJob):
     """Cramer's rule on the first independent rows and columns."""
 
+    shows_scales = True
+
     def __init__(self, ring: Ring, a: Stack, b: Stack, cancel: bool = False) -> None:
         if cancel and ring.extension:
             raise ValueError("cancel=True works over Q and modulo a prime, not in an extension field")
