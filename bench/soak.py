@@ -3,17 +3,22 @@
 import argparse
 import itertools
 import time
+import traceback
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 import batchelim as be
 from batchelim._cli.bench.peers import flint_matrices
+from batchelim._engine.kernel import Kernel
 from tests import emulator
 from tests.roads.walk import random_step
 from tests.trials import LOOSENED, counting, loosen, records, sparse_trial, trial
 
 ROADS_A_ROUND = 20
+FAULTS = "FAULTS"
 
 
 def beyond_32_bits() -> None:
@@ -27,6 +32,24 @@ def road_trial(seed: int, on_gpu: bool) -> str:
     done = random_step(seed, ["gpu"] if on_gpu else ["quick", "slow"])
     assert not done.fault, f"python -m tests.roads.walk {done}\n{done.fault}"
     return "any operation, by some road"
+
+
+def trials_of_round(seed: int, kernels: list[Kernel], all_kernels: bool, on_gpu: bool) -> list[Callable[[], str]]:
+    trials = [partial(trial, kernel, seed) for kernel in kernels]
+    if all_kernels and not on_gpu:
+        trials.append(partial(sparse_trial, seed))
+    if all_kernels:
+        trials += [partial(road_trial, ROADS_A_ROUND * seed + k, on_gpu) for k in range(ROADS_A_ROUND)]
+    return trials
+
+
+def outcome_of(check: Callable[[], str]) -> str:
+    """A fault is printed at once, and the soak goes on, so that one does not hide the next."""
+    try:
+        return check()
+    except AssertionError:
+        traceback.print_exc()
+        return FAULTS
 
 
 def main() -> None:
@@ -48,13 +71,13 @@ def main() -> None:
     seen = Counter[object]()
     while time.monotonic() < end:
         with counting() as of_round:
-            operations.update(map(trial, kernels, [seed := next(seeds)] * len(kernels)))
-            operations.update([sparse_trial(seed)] if arguments.kernels == "*" and not arguments.gpu else [])
-            if arguments.kernels == "*":
-                operations.update(road_trial(ROADS_A_ROUND * seed + k, arguments.gpu) for k in range(ROADS_A_ROUND))
+            trials = trials_of_round(next(seeds), kernels, arguments.kernels == "*", arguments.gpu)
+            operations.update(map(outcome_of, trials))
         seen.update(of_round)
     print("\n".join(f"{seen[kernel]:>12,} members by {kernel}" for kernel in kernels))
     print("\n".join(f"{stacks:>12,} stacks of {name}" for name, stacks in sorted(operations.items())))
+    if operations[FAULTS]:
+        raise SystemExit(f"{operations[FAULTS]} faults")
     if unseen := [kernel for kernel in kernels if not seen[kernel]]:
         raise SystemExit(f"no member reached {unseen}")
     print(f"{operations.total():>12,} stacks, all in agreement")
