@@ -286,6 +286,7 @@ class Thresholds:
     minors_block: int = 2**18  # the smaller minors that a block of this many is expanded from stay in the cache
     stack_expansion_pairs: int = 64  # so many matrices repay a table of all their expansion's terms,
     stack_expansion_terms: int = 2**16  # if it is short enough for the cache
+    array_expansion_minors: int = 2**13  # NumPy's steps on so many at a time stay in the cache
     kernel_basis_weight: int = 30  # assembling a kernel basis costs so many terms of expansion an entry
     principal_tree_order: int = 5  # below this order, principal minors share too little to beat a determinant each
     search_block: int = 128  # a search looks at so many minors of each member before it drops those that are decided

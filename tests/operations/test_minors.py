@@ -148,3 +148,14 @@ def test_all_choices_of_rows_are_expanded_together(limits, modulus):
     limits(forced="stack-expansion/compound")
     for rows, columns, order in (3, 3, 2), (5, 4, 3), (4, 6, 2), (6, 6, 5):
         check_minors(mixed_stack(rows, columns, bits=70 if rows == 3 else 62, count=9), order, modulus)
+
+
+def test_numpy_joins_slices_of_words_and_of_long_minors(limits):
+    limits(forced="numpy-expansion")
+    a = np.random.default_rng(0).integers(-9, 10, (6000, 2, 3))
+    a[-1] = [[2**62, 1, -(2**63)], [3, 2**62, 5]]
+    x, y = a.astype(object).swapaxes(0, 1)
+    expected = [x[:, i] * y[:, j] - x[:, j] * y[:, i] for i, j in ((0, 1), (0, 2), (1, 2))]
+    found = be.maximal_minors(a, threads=1)
+    assert found.T.tolist() == np.array(expected).tolist()
+    assert set(map(type, found.flat)) == {int}

@@ -56,6 +56,11 @@ class Arrays(Kernel):
         return Eliminated(*map(narrowed, found)), None
 
 
+def _widest_level(task: Task) -> int:
+    """The most minors of one order that an expansion holds."""
+    return math.comb(task.columns, min(task.rows, task.columns // 2))
+
+
 class ArrayExpansion(Kernel):
     """All maximal minors of wide members, as `Expansion` gives them. In a binary field, also a determinant."""
 
@@ -87,10 +92,9 @@ class ArrayExpansion(Kernel):
         bits = 2 * problem.modulus.bit_length() or problem.size.minor_bits
         in_words = bits < bounds.word_bits()
         term = cutoffs().array_expansion_seconds if in_words else python_term_seconds(bits / task.rows)
-        widest = math.comb(task.columns, min(task.rows, task.columns // 2))
-        return Cost(self.terms(task) * term, 4 * widest * (8 if in_words else 48 + bits // 7))
+        return Cost(self.terms(task) * term, 4 * _widest_level(task) * (8 if in_words else 48 + bits // 7))
 
-    def launch(self, launch: Launch, run: Run, a: Array, b: Array) -> Outcome:
+    def _minors(self, launch: Launch, run: Run, a: Array) -> Array:
         task = launch.task
         x = np.array(a.transpose(1, 2, 0), order="C")
         if launch.extension:
@@ -98,5 +102,11 @@ class ArrayExpansion(Kernel):
         else:
             minors = stacked.maximal_minors(x, sum(launch.moduli), run.check)
         wanted = math.comb(task.columns - task.required, task.rows - task.required)  # they come first
-        values = narrowed(as_dense(np.ascontiguousarray(minors[:wanted].T)))
+        return minors[:wanted].T
+
+    def launch(self, launch: Launch, run: Run, a: Array, b: Array) -> Outcome:
+        task = launch.task
+        step = max(1, cutoffs().array_expansion_minors // _widest_level(task))
+        parts = [self._minors(launch, run, a[start : start + step]) for start in range(0, max(1, len(a)), step)]
+        values = narrowed(as_dense(np.ascontiguousarray(np.concatenate(parts))))
         return Eliminated.generic(task, values[:, 0]) if task.form == DET else [values], None
