@@ -30,6 +30,7 @@ COMPILE_SECONDS: Mapping[str, float] = {
     "pattern": 1.0,
     "bareiss": 3.0,
     "krylov": 3.0,
+    "hessenberg": 2.0,
     "laplace": 2.0,
     "byte-rows": 2.0,
     "sign-filter": 1.5,
