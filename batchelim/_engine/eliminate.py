@@ -6,7 +6,8 @@ import numpy as np
 
 from batchelim_kernels.tasks import CHARPOLY, DET, MINPOLY, PFAFFIAN, RANK, Array, Eliminated, Task
 
-from .._numbers.rings import INTEGERS, Ring
+from .._numbers.integers import as_integers
+from .._numbers.rings import Ring
 from .._numbers.thresholds import cutoffs
 from .._runtime.executor import execute
 from .._runtime.jobs import Job
@@ -81,11 +82,11 @@ class EliminationJob(Job):
     finishes_on_gpu = False
     keeps_sparse = False
 
-    def __init__(self, task: Task, *operands: Stack, ring: Ring = INTEGERS) -> None:
+    def __init__(self, task: Task, *operands: Stack, ring: Ring | None = None) -> None:
         """Given the `ring`, chunks come as its `entries`, and are fit for an elimination alone."""
         self.task = task
         self.operands = operands
-        self.words = ring.entries
+        self.words = as_integers if ring is None else ring.entries
         self.work = task.rows * task.width * (task.steps or 1)
 
     def right_side(self, *chunks: Any) -> Array:

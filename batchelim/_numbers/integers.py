@@ -117,6 +117,8 @@ def remainders(values: Array, modulus: int) -> Array:
 
 def balanced(values: Array, modulus: int) -> Array:
     """Residues nearest 0, which fit int64 for any modulus up to 2^64."""
+    if values.itemsize < 8:  # an unsigned dtype has no room for them
+        values = as_integers(values)
     if values.dtype != object and largest(values) <= modulus // 2:
         return values
     residues = remainders(values, modulus)

@@ -5,6 +5,7 @@ from fractions import Fraction
 import flint
 import numpy as np
 import pytest
+import sympy
 
 import batchelim as be
 import batchelim_ref as ref
@@ -171,3 +172,14 @@ def test_values_at_the_ends_of_int64(request, planned):
         other = flint.fmpz_mat(a[0].tolist())
         assert be.hermite_form(a).h[0].tolist() == other.hnf().tolist()
         assert be.smith_form(a).diagonal[0].tolist() == np.diagonal(other.snf().tolist()).tolist()
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.uint32, np.int8])
+@pytest.mark.parametrize("modulus", [26, 1000, 2**32, 2**89 - 1])
+def test_adjugates_of_singular_members_in_short_dtypes(dtype, modulus):
+    """Residues nearest 0 do not fit the dtype that the entries came in."""
+    limits = np.iinfo(dtype)
+    a = np.random.default_rng(0).integers(limits.min, limits.max, (5, 4, 4), dtype)
+    a[:, -1] = a[:, 0]
+    expected = [(sympy.Matrix(x).adjugate() % modulus).tolist() for x in a.tolist()]
+    assert be.adjugate(a, modulus=modulus).tolist() == expected
