@@ -97,7 +97,7 @@ def interrupts() -> None:
     for name, call in calls.items():
         code = f"""import os, signal, threading, batchelim as be
 a = rng.integers(-100, 101, (2500, 2500))
-threading.Timer(3, os.kill, (os.getpid(), signal.SIGINT)).start(); sent = time.time() + 3
+threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start(); sent = time.time() + 1
 try: {call}
 except KeyboardInterrupt: print(time.time() - sent)"""
         print(f"Ctrl-C during {name}: {python(code):.2f} s")
