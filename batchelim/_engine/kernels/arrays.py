@@ -17,7 +17,7 @@ from ..._runtime.problems import Cost, Outcome, Problem
 from ..._runtime.run import Run
 from ..._values.options import Method
 from ..kernel import ELIMINATIONS, Kernel, Launch, as_dense, terms
-from .expansions import expansion_terms
+from .expansions import expansion_terms, wanted_minors
 from .small import python_term_seconds
 
 _EXPANDED_STEPS = 4  # up to here, Laplace's expansion has fewer products than elimination has divisions
@@ -101,8 +101,7 @@ class ArrayExpansion(Kernel):
             minors = stacked.maximal_minors_in_field(abs(narrowed(x)), launch.extension, run.check)
         else:
             minors = stacked.maximal_minors(x, sum(launch.moduli), run.check)
-        wanted = math.comb(task.columns - task.required, task.rows - task.required)  # they come first
-        return minors[:wanted].T
+        return minors[: wanted_minors(task)].T  # they come first
 
     def launch(self, launch: Launch, run: Run, a: Array, b: Array) -> Outcome:
         task = launch.task

@@ -35,6 +35,11 @@ def expansion_terms(order: int, n: int) -> int:
     return sum(j * math.comb(n, j) for j in range(1, order + 1))
 
 
+def wanted_minors(task: Task) -> int:
+    """The maximal minors of one member that have all the required columns."""
+    return math.comb(task.columns - task.required, task.rows - task.required)
+
+
 class Reduction(NamedTuple):
     """How the maximal minors of a shape are found."""
 
@@ -84,8 +89,7 @@ class Expansion(ModularKernel):
         return 10 * reduction_for(task).terms  # each is fetched through a table
 
     def values(self, task: Task) -> int:
-        minors = math.comb(task.columns - task.required, task.rows - task.required)
-        return minors + 4 * task.rows * task.columns
+        return wanted_minors(task) + 4 * task.rows * task.columns
 
     def groups(self, task: Task, a: Array, b: Array) -> Iterable[Group]:
         return by_size(task, a, b)

@@ -12,7 +12,7 @@ from batchelim_kernels.tasks import DET, MINORS, PRINCIPAL, REDUCED, Array, Task
 from ..._engine.choices import Names, likely_primes, seconds_of
 from ..._engine.eliminate import elimination
 from ..._engine.groups import largest_minor_bits, no_columns
-from ..._engine.kernels.expansions import expansion_terms, reduction_for
+from ..._engine.kernels.expansions import expansion_terms, reduction_for, wanted_minors
 from ..._numbers.errors import require_room
 from ..._numbers.integers import largest, multiply
 from ..._numbers.quotients import fractions
@@ -61,9 +61,8 @@ def choose_minors(problem: Problem) -> Names:
 def _numpy_beats_flint(problem: Problem) -> bool:
     """It visits every smaller subset too, and knows nothing of required columns."""
     task = problem.task
-    wanted = math.comb(task.columns - task.required, task.rows - task.required)
     each = problem._replace(task=Task(DET, task.rows, task.rows))
-    return seconds_of("numpy-expansion", problem, 1) < seconds_of("flint", each, wanted)
+    return seconds_of("numpy-expansion", problem, 1) < seconds_of("flint", each, wanted_minors(task))
 
 
 @chooser("maximal minors")
